@@ -1,0 +1,1 @@
+"""Mathematics only: numbers in, distributions out."""

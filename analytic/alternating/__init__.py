@@ -1,0 +1,1 @@
+"""Two discrete-time queues with randomly alternating service (Devos 2022)."""

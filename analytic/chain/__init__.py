@@ -1,0 +1,1 @@
+"""Numerical solution of Markov chains: adaptive truncation and GTH elimination."""

@@ -1,0 +1,149 @@
+"""GTH elimination (Grassmann, Taksar and Heyman 1985) for sparse chains.
+
+It subtracts nothing, so every probability keeps its relative accuracy however small it is. States are
+eliminated from the last to the first, a panel at a time, inside a dense front that slides along the band.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+from scipy import sparse
+
+from analytic.arrays import FloatArray, IntArray
+from analytic.errors import NotConverged, TooLarge
+
+PANEL = 48
+"""States eliminated at once: enough for the matrix products to run at full speed."""
+MAX_STORED = 300_000_000
+"""Entries kept for back-substitution: 2.4 GB."""
+MAX_OPERATIONS = 4e11
+"""Multiplications in the elimination: about half a minute."""
+
+
+def stationary(rates: Any) -> FloatArray:
+    """The stationary law of an irreducible chain, from its dense or sparse matrix of rates.
+
+    The diagonal is ignored. Order the states by level, the likely ones first: the cost is the number of states
+    times the product of the two half bandwidths.
+    """
+    matrix = sparse.csr_array(rates, dtype=float)
+    sources, targets = envelope(matrix)
+    stored, operations = cost(sources, targets)
+    if stored > MAX_STORED or operations > MAX_OPERATIONS:
+        raise TooLarge(
+            f"eliminating {matrix.shape[0]:,} states takes {operations:.1e} operations and {8e-9 * stored:.1f} GB "
+            f"(the limits are {MAX_OPERATIONS:.0e} and {8e-9 * MAX_STORED:.1f} GB)"
+        )
+    with np.errstate(all="ignore"):
+        law = _substitute(_eliminate(matrix, sources, targets), matrix.shape[0])
+    if not np.isfinite(law).all():
+        raise NotConverged(
+            "the chain is not irreducible, or its probabilities span more than double precision"
+        )
+    return law
+
+
+def envelope(matrix: Any) -> tuple[IntArray, IntArray]:
+    """For each k, the lowest state with a step into, and the lowest with a step from, the states k and above."""
+    return _envelope(matrix.indptr, matrix.indices)  # type: ignore[no-any-return]
+
+
+def cost(sources: IntArray, targets: IntArray) -> tuple[float, float]:
+    """The entries stored and the multiplications made when eliminating within an envelope."""
+    above, below = np.arange(len(sources)) - sources, np.arange(len(targets)) - targets
+    return float(above.sum()), float((above + 1.0) @ (below + 1.0))
+
+
+def _eliminate(matrix: Any, sources: IntArray, targets: IntArray) -> list[tuple[int, int, FloatArray]]:
+    """For each panel: the lowest state that enters it, its first state, and the time spent in it per unit
+    of time in each of the states between those two."""
+    panels = []
+    front, top, left = np.zeros((0, 0)), matrix.shape[0], matrix.shape[0]
+    cursors = matrix.indptr[1:].astype(np.int64)
+    matrix.sort_indices()
+    for end in range(matrix.shape[0], 1, -PANEL):
+        start = max(1, end - PANEL)
+        row, column = int(sources[start]), int(targets[start])
+        grown = np.zeros((end - row, end - column))
+        grown[top - row :, left - column :] = front
+        _assemble(grown, row, column, start, matrix.indptr, matrix.indices, matrix.data, cursors)
+        rows, columns = start - row, start - column
+        leaving = grown[rows:, :columns]
+        visits = grown[:rows, columns:] @ _sojourns(grown[rows:, columns:].copy(), leaving.sum(axis=1))
+        front, top, left = visits @ leaving, row, column
+        front += grown[:rows, :columns]
+        panels.append((row, start, visits))
+    return panels
+
+
+def _substitute(panels: list[tuple[int, int, FloatArray]], size: int) -> FloatArray:
+    law = np.zeros(size)
+    law[0] = 1.0
+    for row, start, visits in reversed(panels):
+        end = start + visits.shape[1]
+        law[start:end] = law[row:start] @ visits
+        if (peak := law[start:end].max()) > 1e20:  # a first state that is very rare would overflow the rest
+            law[:end] /= peak
+    return np.asarray(law / law.sum())
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def _envelope(indptr: IntArray, indices: IntArray) -> tuple[IntArray, IntArray]:
+    size = len(indptr) - 1
+    sources, targets = np.arange(size), np.arange(size)
+    for row in range(size):
+        for column in indices[indptr[row] : indptr[row + 1]]:
+            sources[column] = min(sources[column], row)
+            targets[row] = min(targets[row], column)
+    for state in range(size - 2, -1, -1):
+        sources[state] = min(sources[state], sources[state + 1])
+        targets[state] = min(targets[state], targets[state + 1])
+    return sources, targets
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def _assemble(
+    front: FloatArray,
+    top: int,
+    left: int,
+    start: int,
+    indptr: IntArray,
+    indices: IntArray,
+    data: FloatArray,
+    cursors: IntArray,
+) -> None:
+    """Add the rates into and out of the panel that no earlier panel has taken."""
+    for row in range(top, top + front.shape[0]):
+        while cursors[row] > indptr[row] and (row >= start or indices[cursors[row] - 1] >= start):
+            cursors[row] -= 1
+            front[row - top, indices[cursors[row]] - left] += data[cursors[row]]
+
+
+@njit(cache=True, error_model="numpy")  # type: ignore[untyped-decorator]
+def _sojourns(rates: FloatArray, exits: FloatArray) -> FloatArray:
+    """Entry [i, j] is the time spent in j, starting from i, before the panel is left."""
+    size = len(exits)
+    times = np.eye(size)
+    for k in range(size - 1, -1, -1):
+        total = exits[k] + rates[k, :k].sum()  # the GTH step: a sum, where Gauss would subtract
+        rates[k, :k] /= total
+        times[k, k:] /= total
+        exits[k] /= total
+        for i in range(k):
+            rate = rates[i, k]
+            if rate != 0:
+                exits[i] += rate * exits[k]
+                for j in range(k):
+                    rates[i, j] += rate * rates[k, j]
+                for j in range(k, size):
+                    times[i, j] += rate * times[k, j]
+    for k in range(size):
+        for i in range(k):
+            share = rates[k, i]
+            if share != 0:
+                for j in range(size):
+                    times[k, j] += share * times[i, j]
+    return times

@@ -1,0 +1,70 @@
+"""What every solver returns (laws), and what laws are asked about (functions of the state)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Protocol
+
+import numpy as np
+
+from analytic.arrays import FloatArray, IntArray
+from analytic.bounded import Bounded
+
+Polynomial = Mapping[tuple[int, ...], Fraction]
+"""Exponents of the leading columns of a state, to the coefficient: {(2, 0): 1} is x0^2."""
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """coefficients . state + offset >= 0, on the leading columns of a state."""
+
+    coefficients: tuple[int, ...]
+    offset: int
+
+    def linear_part(self, vectors: IntArray) -> IntArray:
+        return vectors[:, : len(self.coefficients)] @ np.array(self.coefficients, dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A polynomial where all constraints hold, and zero elsewhere."""
+
+    constraints: tuple[Constraint, ...]
+    polynomial: Polynomial
+
+
+@dataclass(frozen=True)
+class StateFunction:
+    """A function of the state: always pointwise, and as a sum of pieces where it has that form."""
+
+    evaluate: Callable[[IntArray], FloatArray]
+    """One state per row in, one value per state out."""
+    pieces: tuple[Piece, ...] | None = None
+
+
+class StateLaw(Protocol):
+    """A stationary distribution. States are the rows of an integer array."""
+
+    def expect(self, function: StateFunction) -> Bounded: ...
+
+    def probabilities(self, states: IntArray) -> tuple[FloatArray, FloatArray]:
+        """The probability of each state, and the absolute error of each."""
+        ...
+
+
+class TimeLaw(Protocol):
+    """The law of a customer's time T >= 0.
+
+    In continuous time its only atom is at 0; in slotted time it lives on the integers.
+    A method raises NotApplicable for what the solver cannot give.
+    """
+
+    def moment(self, order: int) -> Bounded:
+        """E[T^order], for order >= 1."""
+        ...
+
+    def survival(self, time: float) -> Bounded:
+        """P(T > time), for time >= 0."""
+        ...

@@ -1,0 +1,145 @@
+"""Sums of product forms on a family of parallel lattice boxes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analytic.arrays import AnyArray, FloatArray, IntArray
+from analytic.bounded import EPSILON
+
+LOG_ZERO = -1e4
+"""Stands for log 0: its exponential is 0, and 0 times it is not NaN."""
+UNDERFLOW = 746.0
+"""exp(-UNDERFLOW) is 0 in double precision."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """State apexes[a] + i directions[0] + j directions[1] has the real part of
+
+        sum over terms k of  weights[a, k] exp(i log_ratios[k, 0] + j log_ratios[k, 1])
+
+    for 0 <= i < lengths[a, 0] and 0 <= j < lengths[a, 1]. There are 0, 1 or 2 directions (points, rays, cones),
+    and lengths may be infinite. Ratios are held as logarithms because a rounded ratio raised to the power m is
+    off by m ulps, and 1 - ratio cancels in heavy traffic.
+
+    `weights` and `log_ratios` are real, complex, or object arrays of flint.acb where terms cancel beyond double
+    precision. `errors` is the absolute error of each weight, in double precision.
+    """
+
+    apexes: IntArray
+    directions: IntArray
+    log_ratios: AnyArray
+    weights: AnyArray
+    errors: FloatArray
+    lengths: FloatArray
+
+    @staticmethod
+    def points(
+        states: ArrayLike,
+        probabilities: ArrayLike,
+        *,
+        relative_error: ArrayLike,
+        absolute_error: ArrayLike = 0.0,
+    ) -> Block:
+        """Single states, one per row."""
+        apexes = np.asarray(states, dtype=np.int64)
+        values = np.asarray(probabilities, dtype=float)
+        errors = np.abs(values) * np.asarray(relative_error, dtype=float) + np.asarray(
+            absolute_error, dtype=float
+        )
+        directions = np.empty((0, apexes.shape[1]), dtype=np.int64)
+        return Block(
+            apexes, directions, np.empty((1, 0)), values[:, None], errors[:, None], np.empty((len(values), 0))
+        )
+
+    @staticmethod
+    def cones(
+        apexes: ArrayLike,
+        directions: ArrayLike,
+        log_ratios: ArrayLike,
+        weights: ArrayLike,
+        *,
+        relative_error: float,
+    ) -> Block:
+        """Endless rays or cones. Shapes: (apexes, columns), (1 or 2, columns), (terms, 1 or 2), (apexes, terms)."""
+        origins, steps = np.asarray(apexes, dtype=np.int64), np.asarray(directions, dtype=np.int64)
+        logs = np.asarray(log_ratios).reshape(-1, len(steps))
+        if logs.dtype != object:
+            logs = np.where(logs.real < LOG_ZERO, LOG_ZERO, logs)
+        values = np.asarray(weights).reshape(len(origins), len(logs))
+        lengths = np.full((len(origins), len(steps)), np.inf)
+        return Block(origins, steps, logs, values, magnitude(values) * relative_error, lengths)
+
+    @property
+    def rank(self) -> int:
+        return len(self.directions)
+
+    def decay(self, axis: int) -> float:
+        """Minus the logarithm of the largest ratio along a direction."""
+        return float(-real_part(self.log_ratios[:, axis]).max())
+
+    def take(self, rows: AnyArray) -> Block:
+        return replace(
+            self,
+            apexes=self.apexes[rows],
+            weights=self.weights[rows],
+            errors=self.errors[rows],
+            lengths=self.lengths[rows],
+        )
+
+    def advance(self, axis: int, steps: IntArray) -> Block:
+        """Leave out the first `steps[a]` states of each box along a direction."""
+        if not steps.any():
+            return self
+        exponents = steps[:, None] * self.log_ratios[None, :, axis]
+        factors = np.exp(exponents)
+        weights = self.weights * factors
+        errors = self.errors * magnitude(factors)
+        if weights.dtype != object:
+            errors += 2 * EPSILON * np.abs(exponents) * np.abs(weights)
+        lengths = self.lengths.copy()
+        lengths[:, axis] -= steps
+        apexes = self.apexes + steps[:, None] * self.directions[axis]
+        return replace(self, apexes=apexes, weights=weights, errors=errors, lengths=lengths)
+
+    def cap(self, axis: int, lengths: AnyArray | float) -> Block:
+        capped = self.lengths.copy()
+        capped[:, axis] = np.minimum(capped[:, axis], lengths)
+        return replace(self, lengths=capped)
+
+    def without(self, axis: int) -> Block:
+        """Only the first state of each box along a direction."""
+        rest = [other for other in range(self.rank) if other != axis]
+        return replace(
+            self,
+            directions=self.directions[rest],
+            log_ratios=self.log_ratios[:, rest],
+            lengths=self.lengths[:, rest],
+        )
+
+    def unroll(self, axis: int, counts: IntArray) -> Block:
+        """The first `counts[a]` slices of each box along a direction, as a block of lower rank."""
+        rows = np.repeat(np.arange(len(counts)), counts)
+        steps = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
+        return self.take(rows).advance(axis, steps).without(axis)
+
+    def scaled(self, factor: float, relative_error: float = 0.0) -> Block:
+        weights = self.weights * factor
+        return replace(
+            self, weights=weights, errors=self.errors * abs(factor) + relative_error * magnitude(weights)
+        )
+
+    def apex_probabilities(self) -> tuple[FloatArray, FloatArray]:
+        return real_part(self.weights.sum(axis=1)), self.errors.sum(axis=1)
+
+
+def real_part(values: AnyArray) -> FloatArray:
+    return np.asarray(values.astype(complex).real if values.dtype == object else values.real, dtype=float)
+
+
+def magnitude(values: AnyArray) -> FloatArray:
+    return np.asarray(np.abs(values.astype(complex) if values.dtype == object else values), dtype=float)

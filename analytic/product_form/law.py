@@ -1,0 +1,191 @@
+"""A stationary law given as blocks of product forms."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from analytic.arrays import FloatArray, IntArray
+from analytic.bounded import EPSILON, Bounded
+from analytic.errors import NotConverged, TooLarge
+from analytic.laws import Constraint, Piece, StateFunction
+from analytic.product_form.block import UNDERFLOW, Block, magnitude, real_part
+from analytic.product_form.regions import restrict, slices
+from analytic.product_form.sums import polynomial_sum, power_sums
+
+DEPTHS = (30.0, 40.0, 60.0, 100.0, 200.0, 400.0, UNDERFLOW)
+"""A function with no closed-form sum is added up until the terms have fallen by exp(-depth)."""
+SETTLED = 1e-12
+"""Relative change between two depths at which that sum is accepted."""
+MAX_ENUMERATED = 10_000_000
+"""States that such a sum may visit: a few seconds."""
+
+
+@dataclass(frozen=True)
+class ProductFormLaw:
+    """The probability of a state is the sum over all blocks that hold it. The mass need not be 1."""
+
+    blocks: Sequence[Block]
+    bits: int | None = None
+    """The working precision, where blocks hold flint numbers."""
+
+    def expect(self, function: StateFunction) -> Bounded:
+        if function.pieces is None:
+            return self._enumerated(function)
+        return self.sum_pieces(function.pieces)
+
+    def sum_pieces(self, pieces: Iterable[Piece]) -> Bounded:
+        total, error = self.raw_sum(pieces)
+        value = complex(total).real
+        return Bounded(value, error + EPSILON * abs(value))
+
+    def raw_sum(self, pieces: Iterable[Piece]) -> tuple[Any, float]:
+        """The sum in the number type of the weights (a ball, for flint numbers), and the error of the weights."""
+        total, error = 0, 0.0
+        with self._precision():
+            for piece in pieces:
+                for block in self.restrict(piece.constraints).blocks:
+                    part, part_error = polynomial_sum(block, piece.polynomial)
+                    total, error = total + part, error + part_error
+        return total, error
+
+    def mass(self) -> Bounded:
+        return self.sum_pieces([Piece((), {(): Fraction(1)})])
+
+    def scaled(self, factor: float, relative_error: float = 0.0) -> ProductFormLaw:
+        with self._precision():
+            return replace(self, blocks=[block.scaled(factor, relative_error) for block in self.blocks])
+
+    def normalized(self) -> ProductFormLaw:
+        mass = self.mass()
+        if not mass.value > mass.error:
+            raise NotConverged("the terms of the series cancel, so that its total mass is lost in rounding")
+        return self.scaled(1 / mass.value, mass.error / mass.value)
+
+    def restrict(self, constraints: Iterable[Constraint]) -> ProductFormLaw:
+        """The part of the law on which all constraints hold."""
+        blocks = [block for block in self.blocks if block.weights.size]
+        with self._precision():
+            for constraint in constraints:
+                blocks = [part for block in blocks for part in restrict(block, constraint)]
+        return replace(self, blocks=blocks)
+
+    def project(self, coefficients: tuple[int, ...], offset: int = 0) -> ProductFormLaw:
+        """The one-column law of coefficients . state + offset."""
+        form = Constraint(coefficients, offset)
+        with self._precision():
+            return replace(self, blocks=[_projected(block, form) for block in self.restrict(()).blocks])
+
+    def probabilities(self, states: IntArray) -> tuple[FloatArray, FloatArray]:
+        values, errors = np.zeros(len(states)), np.zeros(len(states))
+        with self._precision():
+            for block in self.restrict(()).blocks:
+                for rows, located in _locate(block, states):
+                    value, error = located.apex_probabilities()
+                    np.add.at(values, rows, value)
+                    np.add.at(errors, rows, error)
+        return values, errors + 4 * EPSILON * np.abs(values)
+
+    def _precision(self) -> AbstractContextManager[Any]:
+        if self.bits is None:
+            return nullcontext()
+        import flint
+
+        context: AbstractContextManager[Any] = flint.ctx.workprec(self.bits)
+        return context
+
+    def _enumerated(self, function: StateFunction) -> Bounded:
+        previous = math.nan
+        for depth in DEPTHS:
+            with self._precision():
+                parts = [_window_sum(block, function, depth) for block in self.restrict(()).blocks]
+            total, size, error = (float(part) for part in np.sum(parts, axis=0))
+            if not math.isfinite(size):
+                break
+            # A function that is zero so far may still be positive further out.
+            deep_enough = depth == UNDERFLOW or math.exp(-depth) <= SETTLED * size
+            if deep_enough and abs(total - previous) <= SETTLED * size:
+                return Bounded(total, abs(total - previous) + error + 16 * EPSILON * size)
+            previous = total
+        raise NotConverged("its sum over the states does not settle; the expectation may be infinite")
+
+
+def _projected(block: Block, form: Constraint) -> Block:
+    """Sum out the directions along which the form is constant, and keep at most one other."""
+    for axis in reversed(range(block.rank)):
+        if form.linear_part(block.directions)[axis] == 0:
+            sums = power_sums(block.log_ratios[:, axis], block.lengths[:, axis], 0)[0]
+            block = replace(
+                block, weights=block.weights * sums, errors=block.errors * magnitude(sums)
+            ).without(axis)
+    if block.rank == 2:
+        axis = max((0, 1), key=block.decay)
+        block = slices(block, axis, block.lengths[:, axis])
+    apexes = form.linear_part(block.apexes) + form.offset
+    return replace(block, apexes=apexes[:, None], directions=form.linear_part(block.directions)[:, None])
+
+
+def _locate(block: Block, states: IntArray) -> Iterator[tuple[IntArray, Block]]:
+    """Rows of `states` that lie in the block, and the block with its apexes moved onto them."""
+    inverse = np.linalg.pinv(block.directions.astype(float))
+    if block.rank == 0:
+        places: dict[tuple[int, ...], list[int]] = {}
+        for row, state in enumerate(states.tolist()):
+            places.setdefault(tuple(state), []).append(row)
+        pairs = [
+            (row, a) for a, apex in enumerate(block.apexes.tolist()) for row in places.get(tuple(apex), ())
+        ]
+        rows, owners = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+        yield rows, block.take(owners)
+        return
+    for owner, (apex, lengths) in enumerate(zip(block.apexes, block.lengths, strict=True)):
+        steps = np.rint((states - apex) @ inverse).astype(np.int64)
+        on_lattice = (apex + steps @ block.directions == states).all(axis=1)
+        rows = np.flatnonzero(on_lattice & ((steps >= 0) & (steps < lengths)).all(axis=1))
+        if len(rows):
+            located = block.take(np.full(len(rows), owner))
+            for axis in range(block.rank):
+                located = located.advance(axis, steps[rows, axis])
+            yield rows, located
+
+
+def _window_sum(block: Block, function: StateFunction, depth: float) -> tuple[float, float, float]:
+    """The sum of f p, of |f p| and of |f| error over the states that lie within `depth` of an apex."""
+    reach = [math.ceil(depth / block.decay(axis)) + 1 for axis in range(block.rank)]
+    counts = np.minimum(block.lengths, reach).astype(np.int64)
+    if counts.prod(axis=1, dtype=float).sum() > MAX_ENUMERATED:
+        raise TooLarge(
+            f"it is not piecewise polynomial, and adding it up at this load needs more than {MAX_ENUMERATED:,} "
+            "states; use polynomials, min, max and abs, or simulate it"
+        )
+    windows = [(block.apexes, *block.apex_probabilities())] if block.rank == 0 else _windows(block, counts)
+    sums = np.zeros(3)
+    for states, probabilities, errors in windows:
+        held = probabilities != 0
+        values = function.evaluate(states[held])
+        terms = values * probabilities[held]
+        sums += terms.sum(), np.abs(terms).sum(), np.abs(values) @ errors[held]
+    return sums[0], sums[1], sums[2]
+
+
+def _windows(block: Block, counts: IntArray) -> Iterator[tuple[IntArray, FloatArray, FloatArray]]:
+    chunk = max(1, 2**20 // len(block.log_ratios))
+    for owner, shape in enumerate(counts.tolist()):
+        for starts in itertools.product(*(range(0, count, chunk) for count in shape)):
+            steps = [
+                np.arange(start, min(start + chunk, count))
+                for start, count in zip(starts, shape, strict=True)
+            ]
+            powers = [np.exp(step[:, None] * block.log_ratios[:, axis]) for axis, step in enumerate(steps)]
+            across = powers[1].T if block.rank == 2 else np.ones((len(block.log_ratios), 1))
+            values = real_part((powers[0] * block.weights[owner]) @ across)
+            errors = (magnitude(powers[0]) * block.errors[owner]) @ magnitude(across)
+            grid = np.stack(np.meshgrid(*steps, indexing="ij"), axis=-1).reshape(-1, block.rank)
+            yield block.apexes[owner] + grid @ block.directions, values.ravel(), errors.ravel()

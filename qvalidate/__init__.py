@@ -1,0 +1,1 @@
+"""Tells whether an analytic result for a queueing model is right."""

@@ -1,0 +1,1 @@
+"""One module per model: parameters, stability, transitions, methods and identities."""

@@ -1,0 +1,93 @@
+"""Customers' times as functions of the state, which lets `chain` and the walkers give them too."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from analytic.arrays import AnyArray, FloatArray, IntArray
+from analytic.errors import NotApplicable
+
+
+class CustomerView(Protocol):
+    """Functions of the observed state whose stationary means describe a customer's time T."""
+
+    def moment(self, order: int, states: IntArray) -> FloatArray:
+        """Has mean E[T^order], for order >= 1."""
+        ...
+
+    def survival(self, time: float, states: IntArray) -> FloatArray:
+        """Has mean P(T > time), for time >= 0."""
+        ...
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """With probability `chance`, an arrival spends `phases` exponential phases at `rate`, and then, if
+    `last_rate` is given, one more at that rate, which is at most `rate`. Arrays have one entry per state."""
+
+    chance: AnyArray | float
+    phases: AnyArray
+    rate: float
+    last_rate: float | None = None
+
+
+@dataclass(frozen=True)
+class ArrivalView:
+    """For Poisson arrivals, which see time averages, and a time that is settled by the state they find."""
+
+    outcomes: Callable[[IntArray], Iterable[Outcome]]
+
+    def moment(self, order: int, states: IntArray) -> FloatArray:
+        total = np.zeros(len(states))
+        for outcome in self.outcomes(states):
+            erlang = moment = np.ones(len(states))
+            for power in range(1, order + 1):
+                erlang = erlang * (outcome.phases + power - 1) / outcome.rate
+                moment = erlang + (power * moment / outcome.last_rate if outcome.last_rate else 0)
+            total += outcome.chance * moment
+        return total
+
+    def survival(self, time: float, states: IntArray) -> FloatArray:
+        total = np.zeros(len(states))
+        for outcome in self.outcomes(states):
+            phases, where = np.unique(outcome.phases, return_inverse=True)
+            total += outcome.chance * _survival(phases, outcome.rate, outcome.last_rate, time)[where]
+        return total
+
+
+def _survival(phases: AnyArray, rate: float, last_rate: float | None, time: float) -> FloatArray:
+    from scipy.special import gammainc, gammaincc, gammaln, hyp1f1, xlogy
+
+    waiting = np.where(phases > 0, gammaincc(np.maximum(phases, 1), rate * time), 0.0)
+    if last_rate is None:
+        return waiting
+    # The chance of being in the last phase has two forms; each overflows where the other is used.
+    gap = (rate - last_rate) * time
+    with np.errstate(all="ignore"):
+        poisson = np.exp(xlogy(phases, rate * time) - rate * time - gammaln(phases + 1))
+        early = poisson * hyp1f1(1, phases + 1, np.minimum(gap, phases))
+        late = np.exp(-xlogy(phases, 1 - last_rate / rate) - last_rate * time) * gammainc(phases, gap)
+    return np.asarray(waiting + np.where(gap <= phases, early, late))
+
+
+@dataclass(frozen=True)
+class LittleView:
+    """For a time of which the state gives only the mean, and perhaps the chance that it is positive."""
+
+    mean: Callable[[IntArray], AnyArray]
+    positive: Callable[[IntArray], AnyArray] | None
+    reason: str
+
+    def moment(self, order: int, states: IntArray) -> FloatArray:
+        if order != 1:
+            raise NotApplicable(self.reason)
+        return np.asarray(self.mean(states), dtype=float)
+
+    def survival(self, time: float, states: IntArray) -> FloatArray:
+        if time != 0 or self.positive is None:
+            raise NotApplicable(self.reason)
+        return np.asarray(self.positive(states), dtype=float)

@@ -1,0 +1,93 @@
+"""Join the shortest queue."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from pydantic import Field
+
+from analytic.arrays import IntArray
+from qvalidate.models.base import Model, State
+from qvalidate.models.customers import ArrivalView, CustomerView, Outcome
+from qvalidate.models.fields import CountOrZero, CountPair, Probability, Rate, RatePair
+from qvalidate.models.parts import Chooser, Identity
+
+if TYPE_CHECKING:
+    from simulations.systems.recorder import System
+
+
+class ShortestQueue(Model):
+    """Two FCFS queues with exponential servers; Poisson arrivals join the shorter one."""
+
+    name = "jsq"
+    state_variables = ("q1", "q2")
+    customer_variables = (("wait", "sojourn"),)
+    stability = "arrival_rate < the total service rate"
+    rate_parameters = ("arrival_rate", "service_rates")
+    examples = (
+        {"arrival_rate": 0.5, "service_rates": (1.3, 1.3), "tie_probability": 0.8},
+        {"arrival_rate": 1.8},
+    )
+
+    arrival_rate: Rate = Field(description="rate of the Poisson arrivals")
+    service_rates: RatePair = Field((1.0, 1.0), description="rate of each server of queue 1 and of queue 2")
+    tie_probability: Probability = Field(0.5, description="chance that a tie goes to queue 1")
+    threshold: CountOrZero = Field(0, description="arrivals compare q1 with q2 + threshold")
+    servers: CountPair = Field((1, 1), description="number of servers of each queue")
+
+    @property
+    def load(self) -> float:
+        return self.arrival_rate / (
+            self.servers[0] * self.service_rates[0] + self.servers[1] * self.service_rates[1]
+        )
+
+    def transitions(self, state: State) -> Iterator[tuple[State, float]]:
+        q1, q2 = state
+        lead = q1 - q2 - self.threshold
+        first = self.tie_probability if lead == 0 else float(lead < 0)
+        yield (q1 + 1, q2), self.arrival_rate * first
+        yield (q1, q2 + 1), self.arrival_rate * (1 - first)
+        yield (q1 - 1, q2), min(q1, self.servers[0]) * self.service_rates[0]
+        yield (q1, q2 - 1), min(q2, self.servers[1]) * self.service_rates[1]
+
+    def customer_view(self, variable: str) -> CustomerView:
+        def outcomes(states: IntArray) -> Iterator[Outcome]:
+            lead = states[:, 0] - states[:, 1] - self.threshold
+            first = np.where(lead == 0, self.tie_probability, lead < 0)
+            for queue, chance in enumerate((first, 1 - first)):
+                servers, rate = self.servers[queue], self.service_rates[queue]
+                ahead = np.maximum(states[:, queue] - servers + 1, 0)
+                yield Outcome(chance, ahead, servers * rate, rate if variable == "sojourn" else None)
+
+        return ArrivalView(outcomes)
+
+    def system(self) -> System:
+        from simulations.systems.shortest_queue import ShortestQueueSystem
+
+        return ShortestQueueSystem(**self.parameters)
+
+    def default_measures(self) -> Sequence[str]:
+        return ("E[q1+q2]", "E[q1]", "Var[q1]", "Corr[q1,q2]", "P(0,0)", "P(wait>0)", "E[wait]", "E[sojourn]")
+
+    def identities(self) -> Sequence[Identity]:
+        return (
+            Identity("Little's law", lambda m: m("E[q1+q2]"), lambda m: self.arrival_rate * m("E[sojourn]")),
+        )
+
+    def mirrored(self) -> Self | None:
+        if self.threshold:
+            return None
+        return self.replace(
+            service_rates=self.service_rates[::-1],
+            tie_probability=1 - self.tie_probability,
+            servers=self.servers[::-1],
+        )
+
+    @classmethod
+    def draw(cls, choose: Chooser) -> dict[str, Any]:
+        rate = choose.rate()
+        return cls.at_load(
+            choose.load(), {"service_rates": (rate, rate), "tie_probability": choose.number(0, 1)}
+        )

@@ -1,0 +1,1 @@
+"""Sampling only: numbers in, observations out."""

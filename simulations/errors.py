@@ -1,0 +1,5 @@
+"""Why a simulation gives no observations."""
+
+
+class SimulationError(Exception):
+    """The run would pass a stated limit, or the system cannot be run. The message names the cause and the mend."""

@@ -1,0 +1,86 @@
+"""What a replication observed, in the same form for every engine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+IntArray = NDArray[np.int64]
+FloatArray = NDArray[np.float64]
+
+CUTS = (1 / 128, 1 / 32, 1 / 6)
+"""Statistics restart at these fractions of a replication, so that the warm-up can be chosen afterwards."""
+SNAPSHOTS = 384
+"""Equally spaced looks at the state, from which the relaxation time is estimated. Every cut falls on one."""
+HISTOGRAM_BITS = 10
+"""Mantissa bits that a histogram keeps: bins are at most 0.1% wide, and integers up to 2048 are exact."""
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A function of the times of one class of customers, to be summed over them."""
+
+    customer_class: int
+    function: Callable[[FloatArray], FloatArray]
+    """One customer per row in, one value per customer out."""
+    histogram: bool = False
+
+
+@dataclass
+class Tally:
+    """The values of a probe."""
+
+    count: int = 0
+    total: float = 0.0
+    least: float = np.inf
+    most: float = -np.inf
+    bins: FloatArray = field(default_factory=lambda: np.empty(0))
+    """The edge of each occupied bin that is nearer to zero."""
+    frequencies: FloatArray = field(default_factory=lambda: np.empty(0))
+
+    @staticmethod
+    def of(values: FloatArray, histogram: bool) -> Tally:
+        tally = Tally(len(values), float(values.sum()), float(values.min()), float(values.max()))
+        if histogram:
+            mantissas, exponents = np.frexp(values)
+            scale = 2 ** (HISTOGRAM_BITS + 1)
+            tally.bins, counts = np.unique(
+                np.ldexp(np.trunc(mantissas * scale) / scale, exponents), return_counts=True
+            )
+            tally.frequencies = counts.astype(float)
+        return tally
+
+    def __add__(self, other: Tally) -> Tally:
+        bins, where = np.unique(np.concatenate([self.bins, other.bins]), return_inverse=True)
+        frequencies = np.bincount(where, np.concatenate([self.frequencies, other.frequencies])).astype(float)
+        least, most = min(self.least, other.least), max(self.most, other.most)
+        return Tally(self.count + other.count, self.total + other.total, least, most, bins, frequencies)
+
+
+@dataclass(frozen=True)
+class Replication:
+    """One independent run. Stage s is the part of it between cut s and the next; what precedes the first cut
+    is always warm-up and is not kept."""
+
+    events: int
+    states: IntArray
+    """The states visited, in lexicographic order."""
+    occupancy: FloatArray
+    """[stage, state]: the time spent there."""
+    trace: FloatArray
+    """[snapshot, coordinate]: the state at each snapshot; for splitting, the weight on the top level."""
+    tallies: tuple[tuple[Tally, ...], ...] = ()
+    """[stage][probe]"""
+
+
+def stage_of(snapshot: int) -> int:
+    """The stage of the events that lead up to a snapshot, counted from 0; -1 before the first cut."""
+    return sum(snapshot >= round(cut * SNAPSHOTS) for cut in CUTS) - 1
+
+
+def events_before(snapshot: int, events: int) -> int:
+    """How many of a replication's events precede the stretch that ends with this snapshot."""
+    return snapshot * events // SNAPSHOTS

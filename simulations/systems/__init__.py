@@ -1,0 +1,1 @@
+"""SimPy models, written from the prose definition of each system."""

@@ -1,0 +1,30 @@
+"""Random numbers for SimPy models."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+BATCH = 2048
+"""Numbers drawn at once: a call to NumPy per number would cost more than the SimPy event that uses it."""
+
+
+class Draws:
+    """One replication's randomness. Each method returns a function that gives the next number of a stream."""
+
+    def __init__(self, seed: np.random.SeedSequence) -> None:
+        self._generator = np.random.default_rng(seed)
+
+    def exponential(self, rate: float) -> Callable[[], float]:
+        return self.stream(lambda generator, size: generator.exponential(1 / rate, size))
+
+    def uniform(self) -> Callable[[], float]:
+        return self.stream(lambda generator, size: generator.random(size))
+
+    def stream(self, sample: Callable[[np.random.Generator, int], Any]) -> Callable[[], Any]:
+        """Any law: `sample(generator, size)` returns an array with `size` rows."""
+        batches = (sample(self._generator, BATCH).tolist() for _ in itertools.count())
+        return itertools.chain.from_iterable(batches).__next__

@@ -1,0 +1,61 @@
+"""FCFS queues side by side, each with its own exponential servers. A customer picks one on arrival and stays."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+
+import simpy
+
+from simulations.systems.draws import Draws
+from simulations.systems.recorder import Recorder
+
+Process = Generator[simpy.Event, None, None]
+Router = Callable[[list[int]], int]
+"""From the number of customers at each queue, those in service included, to the index of the queue joined."""
+
+
+class ParallelQueues:
+    """Reports the queue lengths as the state, and (wait, sojourn) for each customer."""
+
+    def __init__(
+        self,
+        env: simpy.Environment,
+        record: Recorder,
+        draws: Draws,
+        service_rates: Sequence[float],
+        servers: Sequence[int],
+    ) -> None:
+        self.env, self.record, self.draws = env, record, draws
+        self.present = [0] * len(service_rates)
+        self.lines: list[deque[float]] = [deque() for _ in service_rates]  # arrival times of those who wait
+        self.idle: list[list[simpy.Event]] = [[] for _ in service_rates]
+        for queue, (rate, count) in enumerate(zip(service_rates, servers, strict=True)):
+            service_time = draws.exponential(rate)
+            for _ in range(count):
+                env.process(self.server(queue, service_time))
+        record.state(tuple(self.present))
+
+    def arrivals(self, rate: float, route: Router) -> Process:
+        env, present, report, gap = self.env, self.present, self.record.state, self.draws.exponential(rate)
+        while True:
+            yield simpy.Timeout(env, gap())
+            queue = route(present)
+            present[queue] += 1
+            self.lines[queue].append(env.now)
+            report(tuple(present))
+            if self.idle[queue]:
+                self.idle[queue].pop().succeed()
+
+    def server(self, queue: int, service_time: Callable[[], float]) -> Process:
+        env, present, line, record = self.env, self.present, self.lines[queue], self.record
+        while True:
+            while not line:
+                called = env.event()
+                self.idle[queue].append(called)
+                yield called
+            wait, service = env.now - line.popleft(), service_time()
+            yield simpy.Timeout(env, service)
+            present[queue] -= 1
+            record.customer((wait, wait + service))
+            record.state(tuple(present))

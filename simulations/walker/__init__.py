@@ -1,0 +1,1 @@
+"""Compiled walkers on the transition table of any model."""
