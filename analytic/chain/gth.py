@@ -30,7 +30,7 @@ def stationary(rates: Any) -> FloatArray:
     times the product of the two half bandwidths.
     """
     matrix = sparse.csr_array(rates, dtype=float)
-    sources, targets = envelope(matrix)
+    sources, targets = envelope(matrix, np.arange(matrix.shape[0]))
     stored, operations = cost(sources, targets)
     if stored > MAX_STORED or operations > MAX_OPERATIONS:
         raise TooLarge(
@@ -46,9 +46,10 @@ def stationary(rates: Any) -> FloatArray:
     return law
 
 
-def envelope(matrix: Any) -> tuple[IntArray, IntArray]:
-    """For each k, the lowest state with a step into, and the lowest with a step from, the states k and above."""
-    return _envelope(matrix.indptr, matrix.indices)  # type: ignore[no-any-return]
+def envelope(matrix: Any, places: IntArray) -> tuple[IntArray, IntArray]:
+    """For each k, the lowest state with a step into, and the lowest with a step from, the states k and above,
+    where state s is numbered places[s]."""
+    return _envelope(matrix.indptr, matrix.indices, places)  # type: ignore[no-any-return]
 
 
 def cost(sources: IntArray, targets: IntArray) -> tuple[float, float]:
@@ -91,11 +92,12 @@ def _substitute(panels: list[tuple[int, int, FloatArray]], size: int) -> FloatAr
 
 
 @njit(cache=True)  # type: ignore[untyped-decorator]
-def _envelope(indptr: IntArray, indices: IntArray) -> tuple[IntArray, IntArray]:
+def _envelope(indptr: IntArray, indices: IntArray, places: IntArray) -> tuple[IntArray, IntArray]:
     size = len(indptr) - 1
     sources, targets = np.arange(size), np.arange(size)
-    for row in range(size):
-        for column in indices[indptr[row] : indptr[row + 1]]:
+    for source in range(size):
+        for target in indices[indptr[source] : indptr[source + 1]]:
+            row, column = places[source], places[target]
             sources[column] = min(sources[column], row)
             targets[row] = min(targets[row], column)
     for state in range(size - 2, -1, -1):

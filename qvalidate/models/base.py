@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from analytic.arrays import IntArray
+from analytic.bounded import Bounded
 from qvalidate.errors import InputError, UnstableError, UnsupportedError, quoted, unknown
+from qvalidate.measures.parser import Measure, Vocabulary, parse
 from qvalidate.models.customers import CustomerView
 from qvalidate.models.parts import Chooser, Identity, Method
 
@@ -100,8 +102,11 @@ class Model(BaseModel):
         return states
 
     @property
-    def variables(self) -> tuple[str, ...]:
-        return (*self.state_variables, *self.derived_variables)
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary(self.state_variables, self.derived_variables, self.customer_variables)
+
+    def measure(self, text: str) -> Measure:
+        return parse(text, self.vocabulary)
 
     # Stability
 
@@ -133,6 +138,10 @@ class Model(BaseModel):
     def methods(self) -> Sequence[Method]:
         """The analytic methods. The first that is exact and does not refuse is the default, else `chain`."""
         return ()
+
+    def quantities(self) -> Mapping[str, Callable[..., Bounded | float]]:
+        """Named quantities that need no analytic solution, so that `chain` offers them too."""
+        return {}
 
     def system(self) -> System | None:
         """The SimPy model. It must not use `transitions`."""

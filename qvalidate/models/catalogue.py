@@ -4,10 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from types import MappingProxyType
+from typing import Any
 
+from qvalidate import options
+from qvalidate.errors import unknown
 from qvalidate.models.base import Model
 from qvalidate.models.jsq import ShortestQueue
 
-MODELS: tuple[type[Model], ...] = (ShortestQueue,)
+MODELS: list[type[Model]] = [
+    ShortestQueue,
+]
 
 CATALOGUE: Mapping[str, type[Model]] = MappingProxyType({model.name: model for model in MODELS})
+
+
+def model_class(name: str) -> type[Model]:
+    if not isinstance(name, str) or name not in CATALOGUE:
+        raise unknown("model", str(name), CATALOGUE)
+    return CATALOGUE[name]
+
+
+def build(kind: type[Model], parameters: Mapping[str, Any]) -> Model:
+    """A model from its parameters, where `load` may stand in for the arrival rate."""
+    given = dict(parameters)
+    if "load" in given and "load" not in kind.model_fields:
+        given = kind.at_load(options.number("load", given.pop("load"), 1e-50, 1e6), given)
+    return kind(**given)
+
+
+def model(name: str, /, **parameters: Any) -> Model:
+    """The built-in model of this name. `load=0.9` may stand in for the arrival rate."""
+    return build(model_class(name), parameters)

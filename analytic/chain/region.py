@@ -1,0 +1,144 @@
+"""The finite set of states on which a chain is solved, and how it grows."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytic.arrays import AnyArray, FloatArray, IntArray
+from analytic.errors import TooLarge
+
+FIRST_STATES = 150
+MAX_STEPS = 120_000_000
+"""States times steps per state: about 2 GB."""
+CHUNK = 2_000_000
+"""Steps handled at once."""
+
+
+class Dynamics(Protocol):
+    """A state of kind k moves by moves[k, i] at rates[k, i]; rows are padded with zero rates."""
+
+    initial: tuple[int, ...]
+    omitted_rate: float
+    moves: IntArray
+    rates: FloatArray
+
+    def kinds(self, states: IntArray) -> IntArray: ...
+
+    def observe(self, states: IntArray) -> IntArray: ...
+
+
+def keys_of(states: IntArray) -> NDArray[np.uint64]:
+    """A 64-bit key per state. It is linear, so a step adds a constant to it."""
+    multipliers = np.random.SeedSequence(0).generate_state(states.shape[-1], np.uint64) | np.uint64(1)
+    return np.asarray(states.astype(np.uint64) @ multipliers)
+
+
+def find(keys: AnyArray, wanted: AnyArray) -> IntArray:
+    """The index of each wanted key in the sorted `keys`, or -1."""
+    places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return np.where(keys[places] == wanted, places, -1)
+
+
+class Region:
+    """States that can be reached from the initial one, sorted by key. It only ever grows."""
+
+    def __init__(self, dynamics: Dynamics, max_states: int) -> None:
+        self.dynamics, self.max_states = dynamics, max_states
+        self.states = np.empty((0, len(dynamics.initial)), dtype=np.int64)
+        self.kinds = np.empty(0, dtype=np.int64)
+        self._multipliers = keys_of(np.eye(len(dynamics.initial), dtype=np.int64))
+        self._known: set[int] = set()
+        start = np.array([dynamics.initial], dtype=np.int64)
+        self._flood(start, lambda states: np.full(len(states), len(self._known) < FIRST_STATES))
+
+    def grow(self, edge: IntArray, goals: FloatArray) -> None:
+        """Add the states `edge`, and all that they reach inside the convex hull of the region and `goals`."""
+        normals, limits = _hull(np.vstack([self.states, edge, goals]))
+        rows = np.flatnonzero(self._on_edge)
+        frontier = self._successors(self.states[rows], self.kinds[rows])
+
+        def inside(states: IntArray) -> AnyArray:
+            return np.concatenate(
+                [(part @ normals.T <= limits).all(axis=1) for part in _parts(states, len(limits))]
+            )
+
+        self._flood(np.vstack([edge, frontier[inside(frontier)]]), inside)
+
+    def surrounds(self, state: AnyArray) -> bool:
+        """Whether the region would have taken this state in, had the chain any way to reach it from nearby."""
+        normals, limits = _hull(self.states.astype(float))
+        outward = state + np.abs(self.dynamics.moves).max() * np.sign(state - self.dynamics.initial)
+        return bool((normals @ outward <= limits).all())
+
+    def _flood(self, layer: IntArray, admit: Callable[[IntArray], AnyArray]) -> None:
+        states, kinds = [self.states], [self.kinds]
+        layer = layer[self._unseen(self._keys(layer))]
+        while len(layer):
+            self._known.update(self._keys(layer).tolist())
+            states.append(layer)
+            kinds.append(self.dynamics.kinds(layer))
+            most = min(self.max_states, MAX_STEPS // self.dynamics.rates.shape[1])
+            if len(self._known) > most:
+                raise TooLarge(f"it needs more than the limit of {most:,} states")
+            layer = self._successors(layer, kinds[-1])
+            layer = layer[admit(layer)]
+        everything = np.vstack(states)
+        order = np.argsort(self._keys(everything))
+        self.states, self.kinds = everything[order], np.concatenate(kinds)[order]
+        self._link()
+
+    def _link(self) -> None:
+        """targets[s, i] is the index of the state that step i leads to, or -1 outside the region."""
+        keys, steps = self._keys(self.states), self._keys(self.dynamics.moves)
+        self.targets = np.empty((len(keys), steps.shape[1]), dtype=np.int32)
+        for step in range(steps.shape[1]):  # step by step the wanted keys are nearly sorted, which is fast
+            self.targets[:, step] = find(keys, keys + steps[self.kinds, step])
+        self._on_edge = (self.targets < 0).any(axis=1)
+
+    def _successors(self, states: IntArray, kinds: IntArray) -> IntArray:
+        """The distinct states one step away that are not yet in the region."""
+        moves = self.dynamics.moves
+        steps, found = self._keys(moves[kinds] if len(kinds) < len(moves) else moves), []
+        for rows in _parts(np.arange(len(states)), moves.shape[1]):
+            keys = self._keys(states[rows])[:, None] + steps[rows if len(kinds) < len(moves) else kinds[rows]]
+            row, step = np.divmod(self._unseen(keys.ravel()), moves.shape[1])
+            found.append(states[rows[row]] + moves[kinds[rows[row]], step])
+        merged = np.vstack(found)
+        return merged if len(found) == 1 else merged[self._unseen(self._keys(merged))]
+
+    def _unseen(self, keys: AnyArray) -> IntArray:
+        distinct, first = np.unique(keys, return_index=True)
+        return first[np.array([key not in self._known for key in distinct.tolist()], dtype=bool)]
+
+    def _keys(self, states: IntArray) -> AnyArray:
+        return np.asarray(states.astype(np.uint64) @ self._multipliers)
+
+
+def _parts(rows: AnyArray, width: int) -> list[AnyArray]:
+    size = max(1, CHUNK // width)
+    return [rows[start : start + size] for start in range(0, max(1, len(rows)), size)]
+
+
+def _hull(points: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Normals and limits of a polytope around the points, with a margin of one state."""
+    dimension = points.shape[1]
+    axes = np.eye(dimension)
+    if dimension in (2, 3):
+        from scipy.spatial import ConvexHull
+
+        # One cross of extra points keeps a flat set from being degenerate.
+        corners = ConvexHull(np.vstack([points, points[0] + axes, points[0] - axes]), qhull_options="QJ")
+        points = corners.points[corners.vertices]
+        facets = ConvexHull(
+            (points[:, None] + np.vstack([axes, -axes])).reshape(-1, dimension), qhull_options="QJ"
+        )
+        return facets.equations[:, :-1], 1e-3 - facets.equations[:, -1]
+    differences = [first - second for first, second in itertools.combinations(axes[:6], 2)]
+    normals = np.vstack([axes, np.ones(dimension), *differences])
+    normals = np.vstack([normals, -normals])
+    return normals, np.array([(points @ normal).max() + 1 for normal in normals])

@@ -1,0 +1,144 @@
+"""The stationary law of any chain, on a region that grows until the measure asked for settles.
+
+The logarithm of a queue's probabilities falls about linearly along each ray from the mode. So a state on the
+edge that still receives probability is pushed outward along its ray, as far as the fall so far suggests, and the
+next region is the convex hull. That gives a thin strip for the shortest queue and a triangle for two
+independent ones, with no help from the model.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from analytic.arrays import FloatArray, IntArray
+from analytic.bounded import EPSILON, Bounded
+from analytic.chain.region import Dynamics, Region, find, keys_of
+from analytic.chain.stage import solve_stage
+from analytic.errors import NotConverged, TooLarge
+from analytic.laws import StateFunction
+
+TOLERANCE = 1e-11
+"""Relative change between two regions at which a mean has settled."""
+MAX_STATES = 1_000_000
+MAX_STRETCH = 3.0
+"""A state moves at most this many times as far from the mode in one stage."""
+FLAT = 3.0
+"""A fall in the logarithm below this says nothing about the decay."""
+SMALLEST = 1e-305
+MAX_STAGES = 100
+
+
+class TruncatedChain:
+    """A StateLaw. It does its work when asked, and keeps the region for the next question.
+
+    At the limit on states it returns a mean whose error is within `acceptable`, and refuses any other.
+    """
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        *,
+        tolerance: float = TOLERANCE,
+        max_states: int = MAX_STATES,
+        acceptable: float = 1e-8,
+    ) -> None:
+        self._tolerance, self._acceptable = tolerance, max(acceptable, tolerance)
+        self._floor = max(SMALLEST, dynamics.omitted_rate)
+        self._omitted = dynamics.omitted_rate
+        self._region = Region(dynamics, max_states)
+        self._previous = self._current = solve_stage(self._region)
+        self._exhausted: TooLarge | None = None
+
+    @property
+    def states(self) -> int:
+        return len(self._current.probabilities)
+
+    def expect(self, function: StateFunction) -> Bounded:
+        for _ in range(MAX_STAGES):
+            stage = self._current
+            values = function.evaluate(stage.observed)
+            value, size = float(stage.probabilities @ values), float(stage.probabilities @ np.abs(values))
+            largest = float(np.abs(values).max()) or 1.0
+            change = abs(value - self._previous.probabilities @ function.evaluate(self._previous.observed))
+            # Two regions can agree because both miss the states that matter, so the leak counts as well.
+            unknown = (change if stage.leak else 0.0) + stage.leak * largest
+            settled = unknown <= self._tolerance * size or (size == 0 and self._is_passed_over(function))
+            if not (settled and self._has_converged_before()):
+                needed = 1e-3 * self._tolerance * size / largest if size else stage.leak**2
+                if self._grow(needed):
+                    continue
+                bulk_is_known = (
+                    self._has_converged_before() and stage.leak <= self._acceptable * self._tolerance
+                )
+                if self._exhausted and unknown > self._acceptable * size and (size or not bulk_is_known):
+                    raise self._exhausted
+            rounding = stage.probabilities * self._rounding() @ np.abs(values)
+            return Bounded(value, float(unknown + rounding + self._unseen() * largest))
+        raise NotConverged("the mean does not settle as the region grows; it may be infinite")
+
+    def probabilities(self, states: IntArray) -> tuple[FloatArray, FloatArray]:
+        """Accurate in absolute terms; `expect` gives one small probability to full relative accuracy."""
+        self.expect(StateFunction(lambda observed: 1.0 + np.abs(observed).sum(axis=1)))
+        columns = []
+        for stage in (self._previous, self._current):
+            keys = keys_of(stage.observed)
+            order = np.argsort(keys)
+            places = find(keys[order], keys_of(states))
+            columns.append(np.where(places >= 0, stage.probabilities[order][places], 0.0))
+        before, values = columns
+        return values, np.abs(values - before) + values * self._rounding().max() + self._unseen()
+
+    def _has_converged_before(self) -> bool:
+        """The change between two regions bounds the error only if the second is much the better one."""
+        return self._current.leak <= 1e-2 * self._previous.leak or self._current.leak <= self._floor
+
+    def _is_passed_over(self, function: StateFunction) -> bool:
+        """Whether a function that is zero on the region lives only on single states that the region surrounds."""
+        if function.pieces is None or self._current.leak > self._tolerance**2:
+            return False
+        units = np.eye(len(self._current.mode), dtype=int)
+        for piece in function.pieces:
+            offsets = {constraint.coefficients: constraint.offset for constraint in piece.constraints}
+            ends = [
+                (-offsets.get(tuple(unit), math.inf), offsets.get(tuple(-unit), math.inf)) for unit in units
+            ]
+            state = np.array([low for low, _ in ends])
+            if any(low != high for low, high in ends) or not self._region.surrounds(state):
+                return False
+        return True
+
+    def _rounding(self) -> FloatArray:
+        return EPSILON * (32 + 4 * self._current.distances)
+
+    def _unseen(self) -> float:
+        """Probability that dropped or omitted steps could move, allowing for the time that it takes to return."""
+        return (self._current.leak + self._omitted) * float(1 + self._current.distances.max())
+
+    def _grow(self, needed: float) -> bool:
+        stage = self._current
+        if self._exhausted or stage.leak <= self._floor:
+            return False
+        peak = stage.probabilities.max()
+        goal = max(min(needed, 1e-4 * stage.leak), 1e-3 * self._floor) / len(stage.inflow)
+        hot = stage.inflow >= goal
+        fallen = np.maximum(-np.log(stage.inflow[hot] / peak), 1e-9)
+        stretch = np.clip(-math.log(min(goal / peak, 1e-3)) / fallen, 1.0, MAX_STRETCH)
+        # Where nothing has fallen yet the mode itself lies at the edge, and only the start gives a direction.
+        centres = np.where(fallen[:, None] < FLAT, self._region.dynamics.initial, stage.mode)
+        try:
+            self._forecast(float(fallen.min()))
+            self._region.grow(stage.edge[hot], centres + stretch[:, None] * (stage.edge[hot] - centres))
+            self._previous, self._current = stage, solve_stage(self._region)
+        except TooLarge as error:
+            self._exhausted = TooLarge(
+                f"{error}; use an analytic method or simulation, or a lower load (an unstable model ends here too)"
+            )
+            return False
+        return True
+
+    def _forecast(self, fallen: float) -> None:
+        """Refuse early when even a strip of the present width would pass the limit."""
+        if self.states * -math.log(self._acceptable) / max(fallen, 1.5) > self._region.max_states:
+            raise TooLarge(f"it needs more than the limit of {self._region.max_states:,} states")

@@ -1,0 +1,71 @@
+"""The mean of any expression under a law, computed once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, partial
+from typing import Any
+
+from analytic.bounded import Bounded
+from analytic.laws import StateFunction, StateLaw, TimeLaw
+from analytic.times import GAMMA_ERROR
+from qvalidate.measures.cells import state_function
+from qvalidate.measures.parser import Vocabulary
+from qvalidate.measures.quantiles import lattice_of
+from qvalidate.measures.times import TimeMeans
+from qvalidate.measures.tree import Node, Number
+from qvalidate.models.customers import CustomerView
+
+
+@dataclass(frozen=True)
+class ViewedTime:
+    """The law of a customer's time, from a law of the state and the model's view of its customers."""
+
+    law: StateLaw
+    view: CustomerView
+
+    def moment(self, order: int) -> Bounded:
+        return self.law.expect(StateFunction(partial(self.view.moment, order)))
+
+    def survival(self, time: float) -> Bounded:
+        mean = self.law.expect(StateFunction(partial(self.view.survival, time)))
+        return mean + Bounded(0.0, GAMMA_ERROR * mean.value) if isinstance(mean, Bounded) else mean
+
+
+class Means:
+    """Works on any kind of number that has arithmetic: that which the laws return and `constant` makes."""
+
+    def __init__(
+        self,
+        vocabulary: Vocabulary,
+        law: StateLaw,
+        time_law: Callable[[str], TimeLaw],
+        constant: Callable[[Fraction], Any],
+        *,
+        slotted: bool = False,
+    ) -> None:
+        self._vocabulary, self._law = vocabulary, law
+        self._times = TimeMeans(cache(time_law), constant, slotted)
+        self._known: dict[Node, Any] = {}
+
+    def __call__(self, expression: Node) -> Any:
+        if expression not in self._known:
+            group = self._vocabulary.group_of(expression) or 0
+            names = self._vocabulary.groups[group]
+            if isinstance(expression, Number):
+                self._known[expression] = self._times.constant(expression.value)
+            elif group:
+                self._known[expression] = self._times.mean(expression, names)
+            else:
+                self._known[expression] = self._law.expect(state_function(expression, names))
+        return self._known[expression]
+
+    def lattice(self, expression: Node) -> int | None:
+        group = self._vocabulary.group_of(expression) or 0
+        return (
+            None
+            if group and not self._times.slotted
+            else lattice_of(expression, self._vocabulary.groups[group])
+        )

@@ -1,0 +1,140 @@
+"""Parameters as people type them: on the command line, in tables and in messages."""
+
+from __future__ import annotations
+
+import json
+import re
+import shlex
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from typing import Any
+
+from qvalidate.errors import InputError, quoted
+from qvalidate.models.base import Model
+
+MAX_LENGTH = 100_000
+MAX_NESTING = 6
+_NUMBER = r"[-+]?(?:[0-9]{1,40}\.?[0-9]{0,340}|\.[0-9]{1,340})(?:[eE][-+]?[0-9]{1,3})?"
+
+
+def parse_assignments(words: Iterable[str]) -> dict[str, Any]:
+    """From words such as "service_rates=1,2"."""
+    parameters: dict[str, Any] = {}
+    for word in words:
+        name, equals, text = (part.strip() for part in word.partition("="))
+        if not (name and equals):
+            raise InputError(f"expected name=value, as arrival_rate=1.8, not {quoted(word)}")
+        if name in parameters:
+            raise InputError(f"{quoted(name)} is given twice; give it once")
+        parameters[name] = parse_value(name, text)
+    return parameters
+
+
+def parse_value(name: str, text: str) -> Any:
+    """A number, a fraction, true or false, a word, a list (1,2 or 1 2), a table (SE:1.8,S:1), or JSON."""
+    text = text.strip().replace("\u2212", "-")
+    if not text:
+        raise InputError(f"{quoted(name)} has no value; write it as {name}=VALUE, without spaces")
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the value of {quoted(name)} is longer than {MAX_LENGTH:,} characters")
+    if text[0] in '[{"':
+        return _json(name, text)
+    tight = re.sub(r" ?([:/]) ?", r"\1", " ".join(text.removeprefix("(").removesuffix(")").split()))
+    items = re.split(r" ?, ?| ", tight.strip())
+    if "" in items:
+        raise InputError(
+            f"the value of {quoted(name)} has an empty item: {quoted(text)}; write a list as 1,2"
+        )
+    if ":" not in text:
+        values = [_scalar(name, item) for item in items]
+        return values if len(values) > 1 else values[0]
+    pairs = [item.partition(":") for item in items]
+    if not all(key and value for key, _, value in pairs):
+        raise InputError(f"the value of {quoted(name)} must be a table, as SE:1.8,S:1, not {quoted(text)}")
+    return _table(name, [(key, _scalar(name, value)) for key, _, value in pairs])
+
+
+def format_value(value: Any) -> str:
+    """The inverse of `parse_value`, for what has a text form."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    if isinstance(value, Mapping) and value:
+        return ",".join(f"{key}:{format_value(item)}" for key, item in value.items())
+    if (
+        isinstance(value, list | tuple)
+        and len(value) > 1
+        and all(isinstance(item, int | float) for item in value)
+    ):
+        return ",".join(map(format_value, value))
+    if isinstance(value, list | tuple | Mapping):
+        return json.dumps(plain(value), separators=(",", ":"))
+    return str(plain(value))
+
+
+def plain(value: Any) -> Any:
+    """The value in the types of JSON. What has no such form, as a scipy.stats law, becomes its description."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if hasattr(value, "dist"):
+        arguments = [*map(str, value.args), *(f"{key}={item}" for key, item in value.kwds.items())]
+        return f"{value.dist.name}({','.join(arguments)})"
+    return value if value is None or isinstance(value, bool | int | float | str) else str(value)
+
+
+def assignments(parameters: Mapping[str, Any]) -> list[str]:
+    return [f"{name}={format_value(value)}" for name, value in parameters.items()]
+
+
+def describe(model: Model) -> str:
+    """The model as the command line takes it, without the parameters that have their default."""
+    fields = type(model).model_fields
+    given = {
+        name: value for name, value in model.parameters.items() if plain(value) != plain(fields[name].default)
+    }
+    return shlex.join([model.name, *assignments(given)])
+
+
+def _scalar(name: str, word: str) -> Any:
+    if word.lower() in ("true", "false"):
+        return word.lower() == "true"
+    if re.fullmatch(r"[-+]?[0-9]{1,18}", word):
+        return int(word)
+    if re.fullmatch(f"{_NUMBER}|[-+]?(nan|inf|infinity)", word, re.IGNORECASE | re.ASCII):
+        return float(word)
+    if match := re.fullmatch(f"({_NUMBER})/({_NUMBER})", word):
+        try:
+            return float(Fraction(match[1]) / Fraction(match[2]))
+        except (ZeroDivisionError, OverflowError):
+            raise InputError(
+                f"the fraction {quoted(word)} for {quoted(name)} is not a finite number"
+            ) from None
+    return word
+
+
+def _table(name: str, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table = dict(pairs)
+    if len(table) < len(pairs):
+        raise InputError(f"the value of {quoted(name)} has a key twice; give each once")
+    return table
+
+
+def _json(name: str, text: str) -> Any:
+    depth = 0
+    for letter in text:
+        depth += (letter in "[{") - (letter in "]}")
+        if depth > MAX_NESTING:
+            raise InputError(f"the value of {quoted(name)} is nested more than {MAX_NESTING} deep")
+    # Fractions are not JSON, but people write them inside it too.
+    text = re.sub(f"(?<![0-9.]){_NUMBER}/{_NUMBER}", lambda match: repr(_scalar(name, match[0])), text)
+    try:
+        return json.loads(text, object_pairs_hook=lambda pairs: _table(name, pairs))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"the value of {quoted(name)} is not valid JSON: {error}") from None

@@ -1,0 +1,172 @@
+"""Solving a model: choosing the method, and answering measures from its result."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from analytic.arrays import FloatArray
+from qvalidate import options
+from qvalidate.display import Tabular, estimate_records
+from qvalidate.errors import InputError, UnsupportedError, translated, unknown
+from qvalidate.estimate import Estimate, Kind
+from qvalidate.measures.exact import Evaluator, certified
+from qvalidate.measures.means import ViewedTime
+from qvalidate.models.base import Model
+from qvalidate.models.parts import Analysis, Method
+from qvalidate.models.text import describe
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_DIGITS = 300
+MAX_WINDOW = 4_000_000
+
+
+class Solution(Tabular):
+    """A solved model. Index it with any measure: `solution["E[q1+q2]"]`."""
+
+    def __init__(self, model: Model, method: Method, analysis: Analysis, digits: int | None = None) -> None:
+        self.model = model
+        self.method = method.name
+        self._kind = Kind.ESTIMATED if method.refinements is None else Kind.APPROXIMATION
+        self._analysis = analysis = replace(
+            analysis, quantities={**model.quantities(), **analysis.quantities}
+        )
+        self._evaluator = Evaluator(analysis, model.vocabulary, slotted=model.slotted)
+        self._digits = digits
+        self._certify = cache(method.certify) if digits and method.certify else None
+
+    def __getitem__(self, measure: str) -> Estimate:
+        parsed = self.model.measure(measure)
+        with translated(f"{self.method} cannot give {parsed.text}"):
+            if self._digits and self._certify:
+                return certified(parsed, self._certify, self.model.vocabulary, self._digits)
+            return self._evaluator.estimate(parsed, self._kind)
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        """The names of the named quantities, with their arguments."""
+        arguments = {
+            name: inspect.signature(value).parameters for name, value in self._analysis.quantities.items()
+        }
+        return tuple(f"{name}({','.join(names)})" if names else name for name, names in arguments.items())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The solver's diagnosis, and for `chain` why no analytic method was used."""
+        with translated(self.method):
+            return tuple(self._analysis.notes())
+
+    def terms(self) -> pd.DataFrame:
+        """The terms of the series, a row each; empty if the method has no series."""
+        import pandas as pd
+
+        with translated(self.method):
+            return pd.DataFrame([dict(term) for term in self._analysis.terms()])
+
+    def pmf(self, shape: Sequence[int]) -> FloatArray:
+        """The joint probabilities of the state variables on a window: `pmf((20, 30))[i, j]` is P(i,j)."""
+        variables = self.model.state_variables
+        sizes = [
+            options.whole("each size of the window", size, 1, MAX_WINDOW) for size in np.ravel(shape).tolist()
+        ]
+        if len(sizes) != len(variables) or np.prod(sizes, dtype=float) > MAX_WINDOW:
+            raise InputError(
+                f"give a size for each of {', '.join(variables)}, with at most {MAX_WINDOW:,} states in all"
+            )
+        states = np.indices(sizes).reshape(len(sizes), -1).T
+        if len(self.model.initial_state()) > len(variables):  # hidden coordinates have to be summed out
+            values = np.array([self[f"P({','.join(map(str, state))})"].value for state in states])
+        else:
+            with translated(self.method):
+                values = self._analysis.law.probabilities(self.model.observe(states))[0]
+        return (values if self._kind is Kind.APPROXIMATION else np.maximum(values, 0.0)).reshape(sizes)
+
+    def _headline(self) -> str:
+        return f"{describe(self.model)}, solved by {self.method}"
+
+    def _records(self) -> Sequence[Mapping[str, Any]]:
+        return estimate_records(self._defaults().items())
+
+    def _defaults(self) -> dict[str, Estimate]:
+        """The default measures that this method can give; an error if it can give none."""
+        results, refusals = {}, []
+        for measure in self.model.default_measures():
+            try:
+                results[measure] = self[measure]
+            except UnsupportedError as error:
+                refusals.append(error)
+        if refusals and not results:
+            raise refusals[0]
+        return results
+
+
+def solve(model: Model, method: str | None = None, *, digits: int | None = None, **settings: Any) -> Solution:
+    """Solve a model by its best analytic method, or by `chain` where it has none.
+
+    `digits` asks for certified enclosures. Further keywords are options of the method.
+    """
+    chosen = choose_method(options.model(model), method)
+    if digits is not None:
+        digits = options.whole("digits", digits, 1, MAX_DIGITS)
+        if chosen.certify is None:
+            raise UnsupportedError(
+                f"{chosen.name} cannot certify digits for these parameters; leave out digits"
+            )
+    known = inspect.signature(chosen.solve).parameters
+    for name in settings:
+        if name not in known:
+            raise unknown(f"{chosen.name} option", name, known)
+    with translated(f"{chosen.name} cannot solve {model.name}"):
+        return Solution(model, chosen, chosen.solve(**settings), digits)
+
+
+def methods_of(model: Model) -> list[Method]:
+    own = list(model.methods())
+    return [
+        *own,
+        Method("chain", "the truncated Markov chain, for any parameters", partial(_solve_chain, model, own)),
+    ]
+
+
+def choose_method(model: Model, name: str | None) -> Method:
+    methods = methods_of(model)
+    if name is None:
+        return next(method for method in methods if method.refusal is None and method.refinements is None)
+    for method in methods:
+        if method.name == name:
+            if method.refusal:
+                raise UnsupportedError(f"{name} does not apply: {method.refusal}")
+            return method
+    raise unknown(f"{model.name} method", str(name), (method.name for method in methods))
+
+
+def chain_analysis(model: Model, **limits: Any) -> Analysis:
+    from analytic.chain.truncation import TruncatedChain
+    from qvalidate.models.steps import StepTable
+
+    def time_law(variable: str) -> ViewedTime:
+        return ViewedTime(chain, model.customer_view(variable))
+
+    chain = TruncatedChain(StepTable(model), **limits)
+    times = {name: partial(time_law, name) for names in model.customer_variables for name in names}
+    return Analysis(chain, times, {"states": lambda: chain.states})
+
+
+def _solve_chain(
+    model: Model, own: Sequence[Method], tolerance: float = 1e-11, max_states: int = 10**6
+) -> Analysis:
+    limits = {
+        "tolerance": options.number("tolerance", tolerance, 1e-14, 1e-2),
+        "max_states": options.whole("max_states", max_states, 1000, 10**7),
+    }
+    exact = [method for method in own if method.refinements is None]
+    needed = all(method.refusal for method in exact)
+    reasons = [f"{method.name} does not apply: {method.refusal}" for method in exact if needed]
+    return replace(chain_analysis(model, **limits), notes=lambda: reasons)
