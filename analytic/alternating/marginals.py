@@ -1,0 +1,111 @@
+"""One slotted queue with batch arrivals, whose head is served with a fixed probability in every slot.
+
+Each queue is of this kind when slots given to an empty queue are lost (Devos 2022, section 1.5), and so is the total
+when they are not. Contents are read at the start of a slot.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from analytic.alternating.batches import BatchLaw, Points, tail_sums
+from analytic.arrays import FloatArray
+from analytic.bounded import EPSILON
+from analytic.errors import NotApplicable, Undefined
+
+ROOT_ERROR = 16 * EPSILON
+"""Relative error of tau - 1, which solves an equation of positive terms."""
+
+
+@dataclass(frozen=True)
+class SingleQueue:
+    """`service` is the probability that a slot serves the queue. All but `slack` need a stable queue."""
+
+    service: Fraction | float
+    batch: BatchLaw
+
+    @cached_property
+    def slack(self) -> float:
+        return float(Fraction(self.service) - self.batch.exact_mean)
+
+    @cached_property
+    def away(self) -> float:
+        """1 - service."""
+        return float(1 - Fraction(self.service))
+
+    @property
+    def empty(self) -> float:
+        """Equation 1.34."""
+        return self.slack / float(self.service)
+
+    @property
+    def mean(self) -> float:
+        """Equation 1.37."""
+        rate = self.batch.exact_mean
+        return (float(rate * (1 - rate)) + self.batch.factorial_moment(2) / 2) / self.slack
+
+    def pressure(self, u: Points) -> Points:
+        """The function h for which z - (service + away z) A(z) = u (slack - u h(u)), at z = 1 + u."""
+        return self.away * self.batch.mean + (1 + self.away * u) * self.batch.curvature(u)
+
+    def pgf(self, z: Points) -> Points:
+        """Equation 1.35, with the factor z - 1 divided out."""
+        return self.slack * self.batch.pgf(z) / (self.slack - (z - 1) * self.pressure(z - 1))
+
+    def pmf(self, count: int) -> FloatArray:
+        """P(q = 0), ..., P(q = count - 1), by balancing the flows across each level. Nothing is subtracted."""
+        service, beyond = float(self.service), tail_sums(self.batch.table)
+        down = service * self.batch.table[0]
+        from_empty = self.empty * np.pad(beyond, (0, count)) / down
+        climbs = ((service * np.append(beyond[1:], 0.0) + self.away * beyond) / down)[:count][::-1].copy()
+        values = np.full(count, self.empty)
+        for level in range(count - 1):
+            reach = min(level, len(climbs))
+            lower = values[level + 1 - reach : level + 1]
+            values[level + 1] = from_empty[level] + lower @ climbs[len(climbs) - reach :]
+        return values
+
+    @property
+    def has_tail(self) -> bool:
+        """False if the content never passes 1."""
+        return bool(self.pressure(0.0) > 0)
+
+    @property
+    def tau(self) -> float:
+        """The pole of the generating function: probabilities fall as tau^-n (equation 3.24)."""
+        return 1 + self.tau_excess
+
+    @cached_property
+    def tau_excess(self) -> float:
+        """tau - 1, to full relative accuracy: the root of u pressure(u) = slack."""
+        if not self.has_tail:
+            raise Undefined("the queue never builds up, so it has no tail; give it a positive arrival rate")
+        low, high = 0.0, min(self.slack / float(self.pressure(0.0)), self.batch.radius - 1, 1e300)
+        # The left side grows and is convex, but may overflow or have a pole at `high`; so bisect, 64 ways at once.
+        with np.errstate(all="ignore"):
+            while high - low > 2 * EPSILON * high:
+                points = np.linspace(low, high, 65)
+                below = int(np.count_nonzero(points[1:-1] * self.pressure(points[1:-1]) < self.slack))
+                low, high = float(points[below]), float(points[below + 1])
+        if not self.batch.is_faithful(1 + high):
+            raise NotApplicable("the tail of this queue is set by batches too rare to tabulate")
+        return high
+
+    @property
+    def tail_constant(self) -> float:
+        """P(q = n) ~ tail_constant * tau^-n: equation 3.26, divided by tau."""
+        u, batch = self.tau_excess, self.batch
+        # -K'(tau) / u cancels in heavy traffic; it equals (u pressure(u))', which a complex step gives exactly.
+        point = complex(u, u * 1e-20)
+        slope = (point * self.pressure(point)).imag / point.imag
+        return float(self.slack * (1 + batch.excess(u)) / (self.tau * slope))
+
+    @property
+    def log_decay(self) -> float:
+        """The logarithm of 1 / tau."""
+        return -math.log1p(self.tau_excess)
