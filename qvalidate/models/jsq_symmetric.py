@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ import numpy as np
 
 from analytic.bounded import Bounded
 from analytic.compensation.precision import Precision
-from analytic.compensation.symmetric.series import MIN_LOAD
+from analytic.compensation.symmetric.series import MIN_LOAD, Term
 from analytic.product_form import ProductFormLaw
 from qvalidate import options
 from qvalidate.models.parts import Analysis, Asymptote, Identity, Method
@@ -85,7 +85,7 @@ def _solve(model: ShortestQueue, terms: int | None = None) -> Analysis:
         _times(queues),
         {**_law_quantities(queues, law), **_series_quantities(whole)},
         asymptotes=partial(_asymptotes, whole),
-        terms=partial(_term_rows, queues),
+        terms=lambda: term_rows(queues.series[:-1], queues.scale),
         notes=lambda: notes,
     )
 
@@ -129,25 +129,39 @@ def _law_quantities(queues: EqualQueues, law: ProductFormLaw) -> Mapping[str, Ca
     }
 
 
-def _series_quantities(queues: EqualQueues) -> Mapping[str, Callable[..., Bounded | float]]:
-    from analytic.compensation.symmetric import quantities
-    from analytic.compensation.symmetric.series import Term
-
-    load = queues.rho
+def root_quantities(
+    load: Fraction, names: tuple[str, str], lone_speed: Fraction = Fraction(1)
+) -> Mapping[str, Callable[..., Bounded | float]]:
+    """The roots, under the two names that a source gives them, and their limits."""
+    from analytic.compensation.symmetric.quantities import nth_term, ratio_limits, term_ratio
 
     def term(i: Any) -> Term:
-        return quantities.nth_term(queues.load, options.whole("i", i, 0, MAX_TERMS))
+        return nth_term(load, options.whole("i", i, 0, MAX_TERMS))
 
     return {
-        "alpha": lambda i: down_to_underflow(term(i).alpha),
-        "beta": lambda i: down_to_underflow(term(i).beta),
+        names[0]: lambda i: down_to_underflow(term(i).alpha),
+        names[1]: lambda i: down_to_underflow(term(i).beta),
+        "ratio_limit_1": lambda: ratio_limits(float(load))[0],
+        "ratio_limit_2": lambda: ratio_limits(float(load))[1],
+        "term_ratio": lambda m, n: term_ratio(float(load), *_state(m, n), float(2 - lone_speed)),
+    }
+
+
+def _series_quantities(queues: EqualQueues) -> Mapping[str, Callable[..., Bounded | float]]:
+    from analytic.compensation.symmetric import quantities
+
+    load, first = queues.rho, queues.series[0]
+
+    def two_product_ratio_n(m: Any, n: Any) -> float:
+        _state(m, n)
+        return float(first.beta)
+
+    return {
+        **root_quantities(queues.load, ("alpha", "beta")),
         "normalizing_constant": lambda: 1 / queues.scale,
-        "ratio_limit_1": lambda: quantities.ratio_limits(load)[0],
-        "ratio_limit_2": lambda: quantities.ratio_limits(load)[1],
-        "term_ratio": lambda m, n: down_to_underflow(quantities.term_ratio(load, *_state(m, n))),
         "bracket_rate": lambda: quantities.bracket_rate(load, queues.tie_probability),
-        "two_product_ratio_m": lambda m, n: quantities.two_product_ratio_m(term(0), _state(m, n)[0]),
-        "two_product_ratio_n": lambda m, n: _state(m, n) and term(0).beta,
+        "two_product_ratio_m": lambda m, n: quantities.two_product_ratio_m(first, _state(m, n)[0]),
+        "two_product_ratio_n": two_product_ratio_n,
         "mm2_mean_wait": lambda: quantities.common_queue_wait(queues.load, queues.service_rate)[0],
         "mm2_cv_wait": lambda: quantities.common_queue_wait(queues.load, queues.service_rate)[1],
         "terms_for_state": lambda m, n: quantities.terms_for_state(queues, *_state(m, n)),
@@ -175,13 +189,13 @@ def _asymptotes(queues: EqualQueues) -> list[Asymptote]:
     ]
 
 
-def _term_rows(queues: EqualQueues) -> list[dict[str, float]]:
-    """`contribution` is the term's part in P(1,2), with even ties."""
+def term_rows(series: Sequence[Term], scale: float) -> list[dict[str, float]]:
+    """`contribution` is the term's part in the state with q1 = 1 and q2 = 2, for even ties."""
     from analytic.compensation.symmetric.quantities import term_value
 
     rows = []
-    for index, term in enumerate(queues.series[:-1]):
-        part = queues.scale * term_value(term, 1, 1)
+    for index, term in enumerate(series):
+        part = scale * term_value(term, 1, 1)
         coefficients = {"c": term.c, "d_beta": term.d_beta, "f": term.f}
         roots = {"alpha": term.alpha, "beta": term.beta}
         rows.append({"term": index, **roots, **coefficients, "contribution": part, "size": abs(part)})

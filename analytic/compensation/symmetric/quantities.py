@@ -29,10 +29,13 @@ def ratio_limits(load: float) -> tuple[float, float]:
     return 2 * load / larger, larger
 
 
-def term_ratio(load: float, m: int, n: int, reflection: float = 1.0) -> float:
+def term_ratio(load: float, m: int, n: int, reflection: float) -> Bounded:
     """The limit of the modulus of one term over the one before: (3.45), where the reflection is 1."""
     smaller, larger = ratio_limits(load)
-    return abs(reflection - smaller) / (larger - reflection) * (smaller / larger) ** (m + n - 1)
+    at_origin = (reflection - Bounded.of(smaller, 4 * EPSILON)) / (larger - reflection)
+    steps = m + n - 1
+    ratio = at_origin * Bounded.of((smaller / larger) ** steps, 8 * EPSILON * (steps + 1))
+    return Bounded(abs(ratio.value), ratio.error + math.ulp(0.0))
 
 
 def bracket_rate(load: float, tie_probability: float) -> float:
@@ -42,8 +45,8 @@ def bracket_rate(load: float, tie_probability: float) -> float:
     return 8 * (1 + load) / (8 + 8 * load + 4 * load**2 + load**3)
 
 
-def nth_term(load: Fraction, index: int, lone_speed: Fraction | None = None) -> Term:
-    return next(itertools.islice(terms(load, DOUBLE, lone_speed), index, None))
+def nth_term(load: Fraction, index: int) -> Term:
+    return next(itertools.islice(terms(load, DOUBLE), index, None))
 
 
 def two_product_ratio_m(first: Term, m: int) -> float:
@@ -97,7 +100,7 @@ def terms_for_state(queues: EqualQueues, m: int, n: int) -> int:
 
 
 def terms_for_wait(load: Fraction, order: int) -> int:
-    """The count of Table 3.2: to the first term of the series of section 3.7 below 0.1% of the partial sum."""
+    """The count of Table 3.2: to the first term of the series in 3.7 below 0.1% of the partial sum."""
     rho = float(load)
 
     def value(term: Term) -> float:

@@ -53,12 +53,12 @@ class Term:
     f: Any
 
 
-def terms(load: Fraction, precision: Precision, lone_speed: Fraction | None = None) -> Iterator[Term]:
+def terms(load: Fraction, precision: Precision, lone_speed: Fraction = Fraction(1)) -> Iterator[Term]:
     """All terms, from c_0 = d_0 = 1.
 
     `lone_speed`, between 1 and 2, is how much faster a queue is served while the other is empty.
     """
-    rho, extra = precision.number(load), precision.number(lone_speed - 1 if lone_speed else Fraction(0))
+    rho, extra = precision.number(load), precision.number(lone_speed - 1)
     alpha, log_alpha, u = rho * rho, 2 * precision.log_load(load), 2 + rho
     c, d_beta, beta_step = precision.number(Fraction(1)), alpha / u, 0 * rho
     new_d_beta = d_beta

@@ -48,7 +48,7 @@ class EqualQueues:
         return self.precision.number(self.load)
 
     def shares(self) -> tuple[Any, Any]:
-        """The share of the ties that goes to the longer queue, where that is queue 2 and where it is queue 1."""
+        """The share of the ties that the longer queue gets, if it is queue 2 and if it is queue 1."""
         first = Fraction(self.tie_probability)
         return self.precision.number(1 - first), self.precision.number(first)
 

@@ -1,0 +1,108 @@
+"""The shortest queue with threshold jockeying (Adan 1991, section 3.11), for any two service rates.
+
+Where max(q1, q2) exceeds the threshold both servers are busy, and the balance equations are solved by
+load^(q1 + q2) times the law of a birth-death chain on q2 - q1, whose arrivals come at the total service rate
+and whose services are slowed by the load. For equal rates that is the single product of Theorem 3.7.
+The states further in follow by the level recursion.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from analytic.arrays import FloatArray, IntArray
+from analytic.bounded import EPSILON
+from analytic.compensation.precision import DOUBLE
+from analytic.compensation.symmetric.levels import Arms, Level, departures, level_below
+from analytic.product_form import Block, ProductFormLaw
+
+MAX_THRESHOLD = 300
+"""The recursion visits threshold^2 states: about a tenth of a second."""
+BASE_ERROR, LEVEL_ERROR = 16 * EPSILON, 8 * EPSILON
+"""Relative rounding error of a probability: a fixed part, and a part for each level up to its own."""
+
+
+@dataclass(frozen=True)
+class JockeyingQueues:
+    arrival_rate: float
+    service_rates: tuple[float, float]
+    threshold: int
+
+    @cached_property
+    def load(self) -> Fraction:
+        return Fraction(self.arrival_rate) / sum(map(Fraction, self.service_rates))
+
+    @cached_property
+    def shares(self) -> tuple[float, float]:
+        """The service rates, in the unit of time that makes them add up to 1."""
+        total = sum(self.service_rates)
+        return self.service_rates[0] / total, self.service_rates[1] / total
+
+    def law(self) -> ProductFormLaw:
+        states, values = zip(*self._levels(), strict=True)
+        inner, top = np.concatenate(states[:-1]), states[-1]
+        points = Block.points(
+            inner,
+            np.concatenate(values[:-1]),
+            relative_error=BASE_ERROR + LEVEL_ERROR * inner.max(axis=1),
+            absolute_error=math.ulp(0.0),
+        )
+        held = top.min(axis=1) > 0
+        rays = Block.cones(
+            top[held],
+            [(1, 1)],
+            [2 * DOUBLE.log_load(self.load)],
+            values[-1][held],
+            relative_error=BASE_ERROR + LEVEL_ERROR * (self.threshold + 1),
+        )
+        return ProductFormLaw([points, rays]).normalized()
+
+    def _levels(self) -> list[tuple[IntArray, FloatArray]]:
+        """The states of levels 0 to threshold + 1, with their probabilities over that of the likeliest corner."""
+        level = self._first_product_level()
+        inflow = self._with_moves(level)
+        levels, exponents = [level], [0]
+        for _ in range(self.threshold + 1):
+            level = level_below(inflow, float(self.load), self.shares)
+            # Each level is about load^-2 times the one above, which would overflow; powers of 2 do not round.
+            exponent = math.frexp(level.corner)[1]
+            levels.append(level.scaled(-exponent))
+            exponents.append(exponents[-1] + exponent)
+            inflow = departures(levels[-1], self.shares)
+        highest = max(exponents)
+        return [
+            (_states(height), np.ldexp([level.corner, *level.arms[0], *level.arms[1]], exponent - highest))
+            for height, (level, exponent) in enumerate(zip(levels[::-1], exponents[::-1], strict=True))
+        ]
+
+    def _first_product_level(self) -> Level:
+        """Level threshold + 1, relative to its corner. The states with an empty queue do not exist."""
+        load, arms = float(self.load), []
+        for shorter, longer in (self.shares, self.shares[::-1]):
+            values, outward = [1.0], 1 / (2 * load) + shorter
+            for difference in range(1, self.threshold + 1):
+                inward = 1 + load * (longer if difference < self.threshold else 1)
+                values.append(values[-1] * outward / inward)
+                outward = shorter
+            arms.append([0.0, *values[:0:-1]])
+        return Level(1.0, (arms[0], arms[1]))
+
+    def _with_moves(self, level: Level) -> Arms:
+        """The flow into level `threshold`. From (1, threshold + 1) either departure leads there, which the
+        source does not mention."""
+        first, second = (
+            [0.0, arm[1], *flows[2:]]
+            for arm, flows in zip(level.arms, departures(level, self.shares), strict=True)
+        )
+        return first, second
+
+
+def _states(height: int) -> IntArray:
+    """The corner, and then both arms."""
+    arm = np.column_stack([np.arange(height), np.full(height, height)])
+    return np.concatenate([[(height, height)], arm, arm[:, ::-1]])

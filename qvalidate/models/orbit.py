@@ -1,0 +1,196 @@
+"""Join the shortest orbit queue."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from pydantic import Field
+
+from analytic.bounded import Bounded
+from analytic.laws import Constraint, Piece
+from analytic.product_form import ProductFormLaw
+from analytic.times import MeanOnly
+from qvalidate import options
+from qvalidate.errors import InputError
+from qvalidate.models.base import Model, State
+from qvalidate.models.customers import CustomerView, LittleView
+from qvalidate.models.fields import Rate
+from qvalidate.models.jsq_symmetric import MAX_INDEX, down_to_underflow, root_quantities, term_rows, too_light
+from qvalidate.models.parts import Analysis, Asymptote, Chooser, Identity, Method
+
+if TYPE_CHECKING:
+    from analytic.compensation.orbit import Orbits
+    from simulations.systems.recorder import System
+
+_ONLY_MEANS = (
+    "with retrials the state gives only the mean times and P(wait>0); "
+    "higher moments and tails come from simulation only, so use the simpy engine"
+)
+
+
+class ShortestOrbit(Model):
+    """One server and no waiting room; a job that finds it busy joins the shorter of two retrial orbits."""
+
+    name = "orbit"
+    state_variables = ("q1", "q2", "busy")
+    customer_variables = (("wait", "sojourn"),)
+    stability = "arrival_rate * (arrival_rate + 2 retrial_rate) < 2 retrial_rate * service_rate"
+    rate_parameters = ("arrival_rate", "service_rate", "retrial_rate")
+    examples = (
+        {"arrival_rate": 3.0, "service_rate": 10.0, "retrial_rate": 3.0},
+        {"arrival_rate": 0.07, "service_rate": 1.3, "retrial_rate": 0.4},
+        {"arrival_rate": 1.1, "service_rate": 1.6, "retrial_rate": 9.0},
+        {"arrival_rate": 0.8, "service_rate": 2.2, "retrial_rate": 0.25},
+    )
+
+    arrival_rate: Rate = Field(description="rate of the Poisson arrivals")
+    service_rate: Rate = Field(description="rate of the server")
+    retrial_rate: Rate = Field(
+        description="rate at which each orbit that is not empty retries its oldest job"
+    )
+
+    @property
+    def load(self) -> float:
+        return self.arrival_rate / self.service_rate * (1 + self.arrival_rate / (2 * self.retrial_rate))
+
+    @classmethod
+    def at_load(cls, load: float, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        if "arrival_rate" in parameters:
+            raise InputError("give either load or arrival_rate, not both")
+        light = cls(**parameters, arrival_rate=2.0**-300)
+        alone = load * light.service_rate  # the arrival rate if retrials took no time
+        rate = 2 * alone / (1 + math.sqrt(1 + 2 * max(alone, 0.0) / light.retrial_rate))
+        return {**parameters, "arrival_rate": float(f"{rate:.15g}")}
+
+    def transitions(self, state: State) -> Iterator[tuple[State, float]]:
+        q1, q2, busy = state
+        if busy:
+            first = 0.5 if q1 == q2 else float(q1 < q2)
+            yield (q1 + 1, q2, 1), self.arrival_rate * first
+            yield (q1, q2 + 1, 1), self.arrival_rate * (1 - first)
+            yield (q1, q2, 0), self.service_rate
+        else:
+            yield (q1, q2, 1), self.arrival_rate
+            yield (q1 - 1, q2, 1), self.retrial_rate * (q1 > 0)
+            yield (q1, q2 - 1, 1), self.retrial_rate * (q2 > 0)
+
+    def customer_view(self, variable: str) -> CustomerView:
+        served = int(variable == "sojourn")
+        return LittleView(
+            lambda states: states @ np.array([1, 1, served]) / self.arrival_rate,
+            lambda states: states[:, 2] | served,
+            _ONLY_MEANS,
+        )
+
+    def system(self) -> System:
+        from simulations.systems.orbit import OrbitSystem
+
+        return OrbitSystem(**self.parameters)
+
+    def methods(self) -> Sequence[Method]:
+        summary = "the series of product forms of Dimitriou (2020), corrected"
+        return (Method("compensation", summary, partial(_solve, self), too_light(self.load)),)
+
+    def default_measures(self) -> Sequence[str]:
+        return (
+            *("E[q1+q2]", "Var[q1]", "Corr[q1,q2]", "P(0,0,0)", "P(q1=q2)"),
+            *("P(busy=1)", "E[wait]", "E[sojourn]"),
+        )
+
+    def identities(self) -> Sequence[Identity]:
+        arrival, service, retrial = self.arrival_rate, self.service_rate, self.retrial_rate
+
+        def idle_state(q1: int, q2: int) -> Identity:
+            start_rate = arrival + retrial * ((q1 > 0) + (q2 > 0))
+            return Identity(
+                f"balance of the idle state ({q1},{q2})",
+                lambda m: start_rate * m(f"P({q1},{q2},0)"),
+                lambda m: service * m(f"P({q1},{q2},1)"),
+            )
+
+        def cut(total: int) -> Identity:
+            idle = f"q1+q2={total + 1}, busy=0"
+            return Identity(
+                f"flow between {total} and {total + 1} jobs in orbit",
+                lambda m: arrival * m(f"P(q1+q2={total}, busy=1)"),
+                lambda m: retrial * (m(f"P({idle}, q1>0)") + m(f"P({idle}, q2>0)")),
+            )
+
+        return (
+            Identity("Little's law", lambda m: m("E[q1+q2+busy]"), lambda m: arrival * m("E[sojourn]")),
+            Identity("throughput", lambda m: service * m("P(busy=1)"), lambda m: arrival),
+            Identity("empty orbit, idle server", lambda m: m("P(q1=0, busy=0)") + self.load, lambda m: 1.0),
+            Identity("symmetry", lambda m: m("E[q1]"), lambda m: m("E[q2]")),
+            *(idle_state(0, 0), idle_state(0, 1), idle_state(1, 1), cut(0), cut(1)),
+        )
+
+    def mirrored(self) -> Self:
+        return self
+
+    @classmethod
+    def draw(cls, choose: Chooser) -> dict[str, Any]:
+        rate = choose.rate()
+        return cls.at_load(
+            choose.load(), {"service_rate": rate, "retrial_rate": rate * choose.number(0.01, 100)}
+        )
+
+
+def _solve(model: ShortestOrbit) -> Analysis:
+    from analytic.compensation.orbit import Orbits
+
+    orbits = Orbits(**{name: Fraction(rate) for name, rate in model.parameters.items()})
+    law = orbits.law()
+
+    def time(served: int) -> MeanOnly:
+        jobs = {(1, 0, 0): Fraction(1), (0, 1, 0): Fraction(1), (0, 0, 1): Fraction(served)}
+        positive = Bounded(1.0) if served else law.restrict([Constraint((0, 0, 1), -1)]).mass()
+        return MeanOnly(law.sum_pieces([Piece((), jobs)]) / model.arrival_rate, positive, _ONLY_MEANS)
+
+    return Analysis(
+        law,
+        {"wait": partial(time, 0), "sojourn": partial(time, 1)},
+        _quantities(model, orbits, law),
+        asymptotes=partial(_asymptotes, orbits),
+        terms=lambda: term_rows(orbits.series, float(orbits.scale)),
+    )
+
+
+def _quantities(
+    model: ShortestOrbit, orbits: Orbits, law: ProductFormLaw
+) -> Mapping[str, Callable[..., Bounded | float]]:
+    def p_min0_diff(n: Any) -> Bounded:
+        n = options.whole("n", n, 0, MAX_INDEX)
+        values, errors = law.probabilities(np.array([(0, n, 0), (0, n, 1)]))
+        return (Bounded(float(values.sum()), float(errors.sum())) + down_to_underflow(0.0)) * (2 if n else 1)
+
+    def first_coefficient() -> Bounded:
+        """It passes through zero, so its error is absolute."""
+        return Bounded(1 + orbits.series[0].next_c, 1e-14) - 1
+
+    return {
+        "p_min0_diff": p_min0_diff,
+        "first_coefficient": first_coefficient,
+        "series_constant": lambda: float(orbits.scale),
+        "max_arrival_rate": lambda: (
+            2 * model.service_rate / (1 + math.sqrt(1 + 2 * model.service_rate / model.retrial_rate))
+        ),
+        **root_quantities(orbits.load, ("gamma", "delta"), orbits.lone_speed),
+    }
+
+
+def _asymptotes(orbits: Orbits) -> list[Asymptote]:
+    """Each is the first product of the series. Summed over a total, even or odd, it gives one constant."""
+    first, load = orbits.series[0], float(orbits.load)
+    busy = float(orbits.scale)
+    both = float(orbits.scale * (1 + orbits.service_rate / orbits.start_rate(2)))
+    total = both * load * (2 + load) / (2 * (1 + load))
+    return [
+        Asymptote("jobs in orbit", "P(q1+q2={n})", load, total, proved=False),
+        Asymptote("equal orbits, busy server", "P({n},{n},1)", first.alpha, busy * first.f),
+        Asymptote("orbit 2 longer by one, busy server", "P({n},{n}+1,1)", first.alpha, busy * first.beta),
+    ]
