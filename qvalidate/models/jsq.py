@@ -12,7 +12,8 @@ from analytic.arrays import IntArray
 from qvalidate.models.base import Model, State
 from qvalidate.models.customers import ArrivalView, CustomerView, Outcome
 from qvalidate.models.fields import CountOrZero, CountPair, Probability, Rate, RatePair
-from qvalidate.models.parts import Chooser, Identity
+from qvalidate.models.jsq_symmetric import symmetric_identities, symmetric_method
+from qvalidate.models.parts import Chooser, Identity, Method
 
 if TYPE_CHECKING:
     from simulations.systems.recorder import System
@@ -63,6 +64,16 @@ class ShortestQueue(Model):
 
         return ArrivalView(outcomes)
 
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether only the tie rule tells the queues apart."""
+        return (
+            self.service_rates[0] == self.service_rates[1] and not self.threshold and self.servers == (1, 1)
+        )
+
+    def methods(self) -> Sequence[Method]:
+        return (symmetric_method(self),) if self.is_symmetric else ()
+
     def system(self) -> System:
         from simulations.systems.shortest_queue import ShortestQueueSystem
 
@@ -74,6 +85,7 @@ class ShortestQueue(Model):
     def identities(self) -> Sequence[Identity]:
         return (
             Identity("Little's law", lambda m: m("E[q1+q2]"), lambda m: self.arrival_rate * m("E[sojourn]")),
+            *(symmetric_identities(self) if self.is_symmetric else ()),
         )
 
     def mirrored(self) -> Self | None:
