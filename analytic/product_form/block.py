@@ -27,7 +27,8 @@ class Block:
     off by m ulps, and 1 - ratio cancels in heavy traffic.
 
     `weights` and `log_ratios` are real, complex, or object arrays of flint.acb where terms cancel beyond double
-    precision. `errors` is the absolute error of each weight, in double precision.
+    precision. `errors` is the absolute error of each weight, in double precision. `shared_error` is a further
+    relative error of each state's sum over the terms, which their cancellation does not magnify.
     """
 
     apexes: IntArray
@@ -36,6 +37,7 @@ class Block:
     weights: AnyArray
     errors: FloatArray
     lengths: FloatArray
+    shared_error: float = 0.0
 
     @staticmethod
     def points(
@@ -72,7 +74,8 @@ class Block:
             logs = np.where(logs.real < LOG_ZERO, LOG_ZERO, logs)
         values = np.asarray(weights).reshape(len(origins), len(logs))
         lengths = np.full((len(origins), len(steps)), np.inf)
-        return Block(origins, steps, logs, values, magnitude(values) * relative_error, lengths)
+        errors = magnitude(values) * relative_error if relative_error else np.zeros(values.shape)
+        return Block(origins, steps, logs, values, errors, lengths)
 
     @property
     def rank(self) -> int:
@@ -128,17 +131,31 @@ class Block:
         return self.take(rows).advance(axis, steps).without(axis)
 
     def scaled(self, factor: float, relative_error: float = 0.0) -> Block:
-        weights = self.weights * factor
-        return replace(
-            self, weights=weights, errors=self.errors * abs(factor) + relative_error * magnitude(weights)
-        )
+        weights, errors = self.weights * factor, self.errors * abs(factor)
+        if weights.dtype == object:
+            shared_error = self.shared_error + relative_error
+            return replace(self, weights=weights, errors=errors, shared_error=shared_error)
+        return replace(self, weights=weights, errors=errors + relative_error * magnitude(weights))
 
     def apex_probabilities(self) -> tuple[FloatArray, FloatArray]:
-        return real_part(self.weights.sum(axis=1)), self.errors.sum(axis=1)
+        return self.summed(self.weights.sum(axis=1), self.errors.sum(axis=1))
+
+    def summed(self, sums: AnyArray, errors: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Sums over the terms in double precision, and all their error, given that of the weights."""
+        values = real_part(sums)
+        return values, errors + radius(sums) + self.shared_error * np.abs(values)
 
 
 def real_part(values: AnyArray) -> FloatArray:
     return np.asarray(values.astype(complex).real if values.dtype == object else values.real, dtype=float)
+
+
+def radius(values: AnyArray) -> FloatArray:
+    """Of each flint ball; 0 for any other number."""
+    if values.dtype != object:
+        return np.zeros(values.shape)
+    radii = [float(value.rad()) if hasattr(value, "rad") else 0.0 for value in values.flat]
+    return np.array(radii).reshape(values.shape)
 
 
 def magnitude(values: AnyArray) -> FloatArray:

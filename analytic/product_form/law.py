@@ -16,7 +16,7 @@ from analytic.arrays import FloatArray, IntArray
 from analytic.bounded import EPSILON, Bounded
 from analytic.errors import NotConverged, TooLarge
 from analytic.laws import Constraint, Piece, StateFunction
-from analytic.product_form.block import UNDERFLOW, Block, magnitude, real_part
+from analytic.product_form.block import UNDERFLOW, Block, magnitude, radius
 from analytic.product_form.regions import restrict, slices
 from analytic.product_form.sums import polynomial_sum, power_sums
 
@@ -25,7 +25,7 @@ DEPTHS = (30.0, 40.0, 60.0, 100.0, 200.0, 400.0, UNDERFLOW)
 SETTLED = 1e-12
 """Relative change between two depths at which that sum is accepted."""
 MAX_ENUMERATED = 10_000_000
-"""States that such a sum may visit: a few seconds."""
+"""States that such a sum may visit, or states times terms for flint numbers: a few seconds."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class ProductFormLaw:
     def sum_pieces(self, pieces: Iterable[Piece]) -> Bounded:
         total, error = self.raw_sum(pieces)
         value = complex(total).real
-        return Bounded(value, error + EPSILON * abs(value))
+        return Bounded(value, error + float(radius(np.array(total))) + EPSILON * abs(value))
 
     def raw_sum(self, pieces: Iterable[Piece]) -> tuple[Any, float]:
         """The sum in the number type of the weights (a ball, for flint numbers), and the error of the weights."""
@@ -160,9 +160,10 @@ def _window_sum(block: Block, function: StateFunction, depth: float) -> tuple[fl
     """The sum of f p, of |f p| and of |f| error over the states that lie within `depth` of an apex."""
     reach = [math.ceil(depth / block.decay(axis)) + 1 for axis in range(block.rank)]
     counts = np.minimum(block.lengths, reach).astype(np.int64)
-    if counts.prod(axis=1, dtype=float).sum() > MAX_ENUMERATED:
+    most = MAX_ENUMERATED // (len(block.log_ratios) if block.weights.dtype == object else 1)
+    if counts.prod(axis=1, dtype=float).sum() > most:
         raise TooLarge(
-            f"it is not piecewise polynomial, and adding it up at this load needs more than {MAX_ENUMERATED:,} "
+            f"it is not piecewise polynomial, and adding it up at this load needs more than {most:,} "
             "states; use polynomials, min, max and abs, or simulate it"
         )
     windows = [(block.apexes, *block.apex_probabilities())] if block.rank == 0 else _windows(block, counts)
@@ -185,7 +186,9 @@ def _windows(block: Block, counts: IntArray) -> Iterator[tuple[IntArray, FloatAr
             ]
             powers = [np.exp(step[:, None] * block.log_ratios[:, axis]) for axis, step in enumerate(steps)]
             across = powers[1].T if block.rank == 2 else np.ones((len(block.log_ratios), 1))
-            values = real_part((powers[0] * block.weights[owner]) @ across)
-            errors = (magnitude(powers[0]) * block.errors[owner]) @ magnitude(across)
+            values, errors = block.summed(
+                (powers[0] * block.weights[owner]) @ across,
+                (magnitude(powers[0]) * block.errors[owner]) @ magnitude(across),
+            )
             grid = np.stack(np.meshgrid(*steps, indexing="ij"), axis=-1).reshape(-1, block.rank)
             yield block.apexes[owner] + grid @ block.directions, values.ravel(), errors.ravel()

@@ -36,8 +36,12 @@ def polynomial_sum(block: Block, polynomial: Polynomial) -> tuple[Any, float]:
         factors = coefficients.astype(object if exact else float)[:, None]
         for axis, exponent in enumerate(exponents):
             factors = factors * sums[axis][exponent]
-        total = total + (factors * block.weights).sum()
-        error += float((magnitude(factors) * errors).sum())
+        terms = factors * block.weights
+        total = total + terms.sum()
+        if not exact or errors.any():
+            error += float((magnitude(factors) * errors).sum())
+        if block.shared_error:
+            error += block.shared_error * float(magnitude(terms.sum(axis=1)).sum())
     return total / denominator, error / denominator
 
 
