@@ -1,0 +1,118 @@
+"""Probabilities near the origin and a series beyond them, as one law."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from flint import acb, ctx
+
+from analytic.arrays import AnyArray, FloatArray, IntArray
+from analytic.bounded import EPSILON, Bounded
+from analytic.compensation.random_walk.series import Series
+from analytic.compensation.random_walk.walk import levels
+from analytic.errors import NotConverged, TooLarge
+from analytic.laws import StateFunction
+from analytic.product_form import Block, ProductFormLaw
+from analytic.product_form.block import radius
+
+SHARP = 1e-12
+"""A sum in double precision with a larger relative error is done again in ball arithmetic."""
+UNDERFLOWED = 1e-300
+"""Absolute error of a probability that may have lost digits to underflow."""
+MAX_BALL_TERMS = 2_000_000
+"""States times terms evaluated in ball arithmetic: about ten seconds."""
+
+
+@dataclass(frozen=True)
+class SeriesLaw:
+    """A StateLaw. It sums in double precision, and at the full precision of the series where the terms cancel."""
+
+    triangle: FloatArray
+    """The probabilities of `levels(0, level)`."""
+    triangle_errors: FloatArray
+    series: Series
+    """Gives the probabilities above `level`, which is at least 1."""
+    level: int
+    bits: int
+    relative_error: float
+    """Of every probability, beyond the errors above and the radii of the series."""
+
+    def expect(self, function: StateFunction) -> Bounded:
+        if self._rounded is not None:
+            with suppress(NotConverged):
+                quick = self._rounded.expect(function)
+                if not self._is_blunt(quick.value, quick.error):
+                    return quick
+                with suppress(TooLarge):
+                    return self._precise.expect(function)
+                return quick
+        return self._precise.expect(function)
+
+    def probabilities(self, states: IntArray) -> tuple[FloatArray, FloatArray]:
+        most = MAX_BALL_TERMS // max(1, len(self.series.interior))
+        if self._rounded is None:
+            if len(states) > most:
+                raise TooLarge(f"its terms cancel, which limits a window to {most:,} states; ask for fewer")
+            return self._precise.probabilities(states)
+        values, errors = self._rounded.probabilities(states)
+        blunt = np.flatnonzero(self._is_blunt(values, errors))[:most]
+        if len(blunt):
+            values[blunt], errors[blunt] = self._precise.probabilities(states[blunt])
+        return values, errors
+
+    def _is_blunt(self, value: FloatArray | float, error: FloatArray | float) -> AnyArray:
+        allowed = (SHARP + 4 * self.relative_error) * np.abs(value) + UNDERFLOWED / SHARP
+        return np.asarray(np.logical_not(error <= allowed))
+
+    @cached_property
+    def _rounded(self) -> ProductFormLaw | None:
+        """None if the terms cancel so much that even the total mass is lost."""
+        blocks = [self._points()]
+        with ctx.workprec(self.bits), np.errstate(all="ignore"):
+            for apexes, directions, ratios, weights in self._cones():
+                logs = np.array([float(abs(ratio).log()) for ratio in ratios.flat])
+                negative = np.array([ratio < 0 for ratio in ratios.flat])
+                logs = logs + 1j * np.pi * negative if negative.any() else logs
+                block = Block.cones(apexes, directions, logs, weights.astype(float), relative_error=EPSILON)
+                errors = block.errors + radius(weights)
+                blocks.append(replace(block, errors=errors, shared_error=self.relative_error))
+            law = ProductFormLaw(blocks)
+            return law if law.mass().error < 1e3 * SHARP else None
+
+    @cached_property
+    def _precise(self) -> ProductFormLaw:
+        blocks = [self._points()]
+        with ctx.workprec(self.bits):
+            for apexes, directions, ratios, weights in self._cones():
+                logs = [(ratio if ratio > 0 else acb(ratio)).log() for ratio in ratios.flat]
+                block = Block.cones(
+                    apexes, directions, np.array(logs, dtype=object), weights, relative_error=0
+                )
+                blocks.append(replace(block, shared_error=self.relative_error))
+        return ProductFormLaw(blocks, self.bits)
+
+    def _points(self) -> Block:
+        return Block.points(
+            levels(0, self.level),
+            self.triangle,
+            relative_error=self.relative_error + EPSILON,
+            absolute_error=self.triangle_errors + UNDERFLOWED,
+        )
+
+    def _cones(self) -> Iterator[tuple[list[tuple[int, int]], list[tuple[int, int]], AnyArray, AnyArray]]:
+        """The states above the level as apexes, directions, ratios and weights: a ray on each axis, a ray for
+        each low row of the interior, and a cone for its other rows."""
+        series, first = self.series, self.level + 1
+        east, north = (1, 0), (0, 1)
+        inside, apexes = series.terms_inside(first), levels(first, first)
+        parts = (
+            (apexes[:1], [east], series.horizontal[:, 1:], series.terms_on_axis(apexes[0])[None]),
+            (apexes[-1:], [north], series.vertical[:, 1:], series.terms_on_axis(apexes[-1])[None]),
+            (apexes[1:-2], [east], series.interior[:, 1:2], inside[:-1]),
+            (apexes[-2:-1], [east, north], series.interior[:, 1:], inside[-1:]),
+        )
+        return (part for part in parts if part[3].size)
