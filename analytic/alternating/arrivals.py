@@ -16,7 +16,7 @@ from analytic.arrays import FloatArray
 from analytic.bounded import EPSILON
 
 INDEPENDENCE_TOLERANCE = 16 * EPSILON
-"""A table whose entries are this close, relatively, to the product of its marginals is that product, rounded."""
+"""A table that is this close, entry by entry, to the product of its marginals is that product, rounded."""
 
 
 class ArrivalLaw(ABC):

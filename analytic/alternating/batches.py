@@ -20,6 +20,8 @@ Points = Any
 SERIES_REACH = 0.5
 SERIES_TERMS = 56
 """A series whose terms fall by SERIES_REACH or faster is summed to rounding by this many."""
+NEGLIGIBLE_TERM = 1e-18
+"""A term of a generating function that is lost in the rounding of the sum."""
 LONGEST_BATCH = 1 << 16
 """No pmf is followed further than this."""
 
@@ -100,14 +102,14 @@ class Finite(BatchLaw):
 
     def is_faithful(self, z: float) -> bool:
         last = len(self.table) - 1
-        return not self.cut or math.log(self.table[last]) + last * math.log(z) < 3 * math.log(1e-6)
+        return not self.cut or math.log(self.table[last]) + last * math.log(z) < math.log(NEGLIGIBLE_TERM)
 
 
 @dataclass(frozen=True)
 class Panjer(BatchLaw):
     """A(z) = (1 - rate (z - 1) / shape)^-shape.
 
-    Shape 1 is geometric, a positive shape negative binomial, shape -n binomial with n trials, and infinity Poisson.
+    Shape 1 is geometric, a positive shape negative binomial, -n binomial with n trials, and infinity Poisson.
     """
 
     rate: Fraction | float
@@ -138,7 +140,7 @@ class Panjer(BatchLaw):
         """(f(s) - 1 - s) / s^2."""
         near = np.abs(s) * max(1.0, 1 / abs(self.shape)) <= SERIES_REACH
         small, large = np.where(near, s, 0.0), np.where(near, -1.0, s)
-        series = small[..., None] ** np.arange(SERIES_TERMS) @ self._taylor
+        series = polynomial.polyval(small, self._taylor)
         return np.where(near, series, (self.profile(large) - 1 - large) / large**2)[()]
 
     def curvature(self, u: Points) -> Points:

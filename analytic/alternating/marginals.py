@@ -1,7 +1,7 @@
 """One slotted queue with batch arrivals, whose head is served with a fixed probability in every slot.
 
-Each queue is of this kind when slots given to an empty queue are lost (Devos 2022, section 1.5), and so is the total
-when they are not. Contents are read at the start of a slot.
+Each queue is of this kind when slots given to an empty queue are lost (Devos 2022, section 1.5), and
+so is the total when they are not. Contents are read at the start of a slot.
 """
 
 from __future__ import annotations
@@ -44,6 +44,10 @@ class SingleQueue:
         return self.slack / float(self.service)
 
     @property
+    def busy(self) -> float:
+        return float(self.batch.exact_mean / Fraction(self.service))
+
+    @property
     def mean(self) -> float:
         """Equation 1.37."""
         rate = self.batch.exact_mean
@@ -58,7 +62,7 @@ class SingleQueue:
         return self.slack * self.batch.pgf(z) / (self.slack - (z - 1) * self.pressure(z - 1))
 
     def pmf(self, count: int) -> FloatArray:
-        """P(q = 0), ..., P(q = count - 1), by balancing the flows across each level. Nothing is subtracted."""
+        """P(q = 0), ..., P(q = count - 1), from the flows across each level. Nothing is subtracted."""
         service, beyond = float(self.service), tail_sums(self.batch.table)
         down = service * self.batch.table[0]
         from_empty = self.empty * np.pad(beyond, (0, count)) / down
@@ -80,32 +84,37 @@ class SingleQueue:
         """The pole of the generating function: probabilities fall as tau^-n (equation 3.24)."""
         return 1 + self.tau_excess
 
-    @cached_property
+    @property
     def tau_excess(self) -> float:
-        """tau - 1, to full relative accuracy: the root of u pressure(u) = slack."""
+        """tau - 1, to full relative accuracy."""
+        if not self.batch.is_faithful(1 + self.root):
+            raise NotApplicable("the tail of this queue is set by batches too rare to tabulate")
+        return self.root
+
+    @cached_property
+    def root(self) -> float:
+        """Of u pressure(u) = slack. It gives all probabilities that do not underflow, even where tau cannot."""
         if not self.has_tail:
             raise Undefined("the queue never builds up, so it has no tail; give it a positive arrival rate")
         low, high = 0.0, min(self.slack / float(self.pressure(0.0)), self.batch.radius - 1, 1e300)
-        # The left side grows and is convex, but may overflow or have a pole at `high`; so bisect, 64 ways at once.
+        # The left side grows, but may overflow or have a pole at `high`; so bisect, 64 ways at once.
         with np.errstate(all="ignore"):
             while high - low > 2 * EPSILON * high:
                 points = np.linspace(low, high, 65)
                 below = int(np.count_nonzero(points[1:-1] * self.pressure(points[1:-1]) < self.slack))
                 low, high = float(points[below]), float(points[below + 1])
-        if not self.batch.is_faithful(1 + high):
-            raise NotApplicable("the tail of this queue is set by batches too rare to tabulate")
         return high
 
     @property
     def tail_constant(self) -> float:
         """P(q = n) ~ tail_constant * tau^-n: equation 3.26, divided by tau."""
-        u, batch = self.tau_excess, self.batch
-        # -K'(tau) / u cancels in heavy traffic; it equals (u pressure(u))', which a complex step gives exactly.
+        u, batch = self.root, self.batch
+        # -K'(tau) / u cancels in heavy traffic; it equals (u pressure(u))', which a complex step gives.
         point = complex(u, u * 1e-20)
         slope = (point * self.pressure(point)).imag / point.imag
-        return float(self.slack * (1 + batch.excess(u)) / (self.tau * slope))
+        return float(self.slack * (1 + batch.excess(u)) / ((1 + u) * slope))
 
     @property
     def log_decay(self) -> float:
         """The logarithm of 1 / tau."""
-        return -math.log1p(self.tau_excess)
+        return -math.log1p(self.root)

@@ -1,0 +1,137 @@
+"""The joint law that belongs to a pair of boundary functions. Its errors are absolute."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+
+from analytic.alternating.ansatz import Boundaries
+from analytic.alternating.moments import Moments, axis_moment
+from analytic.alternating.pieces import Form, below, upper_bounds
+from analytic.alternating.queue_laws import reach
+from analytic.alternating.windows import (
+    CHEAP_POINTS,
+    LOST,
+    MAX_POINTS,
+    Circle,
+    Window,
+    check_size,
+    line_window,
+    plane_window,
+)
+from analytic.arrays import FloatArray, IntArray
+from analytic.bounded import EPSILON, Bounded
+from analytic.errors import NotConverged
+from analytic.laws import Piece, StateFunction
+
+SWAMPED = 1e-3
+"""A function whose growth makes the window's lost probability count for this much may have no finite mean."""
+KEPT_WINDOWS = 8
+
+
+class FittedLaw:
+    """Moments come from the expansion about (1, 1), the axes from F and G, and the rest from windows."""
+
+    def __init__(self, boundaries: Boundaries) -> None:
+        self._sides = (boundaries.first, boundaries.second)
+        self.moment = Moments(boundaries).joint
+        self._line = lru_cache(KEPT_WINDOWS)(partial(line_window, boundaries))
+        self._plane = lru_cache(KEPT_WINDOWS)(partial(plane_window, boundaries))
+        self._equation = boundaries.equation
+
+    @cached_property
+    def _reaches(self) -> list[int]:
+        """The level that each queue passes with a probability below LOST."""
+        kernel = self._equation.kernel
+        queues = (kernel.queue, kernel.mirrored.queue)
+        if self._equation.work_conserving:  # which never makes a queue longer, nor longer than the total
+            total = reach(kernel.pooled, LOST)
+            return [min(total, reach(queue, LOST)) if queue.slack > 0 else total for queue in queues]
+        return [reach(queue, LOST) for queue in queues]
+
+    def on_axis(self, axis: int, piece: Piece) -> Bounded:
+        """The sum of a one-variable piece over the states at which the other queue is empty."""
+        side, (bound,) = self._sides[axis], upper_bounds(piece.constraints, 1)
+        if bound < 0:
+            return Bounded(0.0)
+        if math.isinf(bound):
+            start = max((-c.offset for c in piece.constraints), default=0)
+            if start <= 1 or self._reaches[axis] > MAX_POINTS:
+                whole = (
+                    axis_moment(side, power) * float(value) for (power,), value in piece.polynomial.items()
+                )
+                return sum(whole, -self.on_axis(axis, below(piece, start)))
+        count = int(bound if bound < CHEAP_POINTS else min(bound, self._reaches[axis])) + 1
+        check_size(count)
+        levels = np.arange(count)
+        return _summed(Window((levels,), side.coefficients(levels), np.ones(1), side.error), piece)
+
+    def on_line(self, form: Form, piece: Piece) -> Bounded:
+        """The mean of a piece in the one variable form . (q1, q2)."""
+        ends = [weight * level for weight, level in zip(form, self._reaches, strict=True)]
+        low, high = sum(min(end, 0) for end in ends), sum(max(end, 0) for end in ends)
+        circle = Circle.whole(low, high)
+        if circle.points > CHEAP_POINTS and min(form) >= 0:
+            circle = Circle.covering(upper_bounds(piece.constraints, 1)[0], high)
+        return _summed(self._line(form, circle), piece)
+
+    def is_long(self, form: Form) -> bool:
+        """Whether the whole law of form . (q1, q2) is costly, while its first levels are not."""
+        return min(form) >= 0 and int(np.dot(form, self._reaches)) > MAX_POINTS // 4
+
+    def on_plane(self, piece: Piece) -> Bounded:
+        return _summed(self._window(upper_bounds(piece.constraints, 2)), piece)
+
+    def pointwise(self, function: StateFunction) -> Bounded:
+        window = self._window((math.inf, math.inf))
+        states = np.indices(window.probabilities.shape).reshape(2, -1).T
+        values = function.evaluate(states).reshape(window.probabilities.shape)
+        lost = 2 * LOST * max(1.0, float(np.abs(values).max()))
+        if math.isfinite(lost) and lost > SWAMPED * max(1.0, float(np.abs(values[:2, :2]).max())):
+            raise NotConverged("it grows too fast for probabilities with an absolute error; use chain")
+        return window.sum(values) + Bounded(0.0, lost)
+
+    def probabilities(self, states: IntArray) -> tuple[FloatArray, FloatArray]:
+        values, errors = np.zeros(len(states)), np.full(len(states), 2 * LOST)
+        inner = (states > 0).all(axis=1) & (states <= self._reaches).all(axis=1)
+        if inner.any():
+            window, places = self._window(states[inner].max(axis=0).tolist()), tuple(states[inner].T)
+            values[inner] = window.probabilities[places]
+            errors[inner] += window.noise * window.gains[places]
+        for axis in (1, 0):
+            rows = (states[:, 1 - axis] == 0) & (states[:, axis] >= 0)
+            values[rows], errors[rows] = (
+                self._sides[axis].coefficients(states[rows, axis]),
+                self._sides[axis].error,
+            )
+        return values, errors
+
+    def _window(self, bounds: Sequence[float]) -> Window:
+        circles = [Circle.whole(0, level) for level in self._reaches]
+        if circles[0].points * circles[1].points > CHEAP_POINTS:
+            circles = [Circle.covering(*pair) for pair in zip(bounds, self._reaches, strict=True)]
+        return self._plane(*circles)
+
+
+def _summed(window: Window, piece: Piece) -> Bounded:
+    """The sum of a piece over a window, with an allowance for the states beyond it."""
+    held = np.ones(window.probabilities.shape, dtype=bool)
+    for constraint in piece.constraints:
+        held &= (
+            sum(c * n for c, n in zip(constraint.coefficients, window.levels, strict=True))
+            >= -constraint.offset
+        )
+    # Beyond the window probabilities fall much faster than a polynomial grows.
+    edges = [2.0 * float(np.abs(levels).max()) + 2 for levels in window.levels]
+    values, sizes, farthest = np.zeros(held.shape), np.zeros(held.shape), 0.0
+    for powers, coefficient in piece.polynomial.items():
+        term = float(coefficient) * math.prod(
+            n.astype(float) ** p for n, p in zip(window.levels, powers, strict=True)
+        )
+        values, sizes = values + term, sizes + np.abs(term)
+        farthest += abs(coefficient) * math.prod(edge**p for edge, p in zip(edges, powers, strict=True))
+    cancelled = EPSILON * float((sizes * held * np.abs(window.probabilities)).sum())
+    return window.sum(values * held) + Bounded(0.0, 4 * LOST * farthest + cancelled)
