@@ -7,12 +7,12 @@ U(x, 0) with relative accuracy, right up to its first singularity.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
 
+from analytic.alternating.ansatz import Boundaries, Boundary
 from analytic.alternating.batches import Points
+from analytic.alternating.boundary import fit_boundaries
 from analytic.alternating.kernel import Kernel
 from analytic.alternating.tails_curve import (
     ROUNDING,
@@ -23,9 +23,6 @@ from analytic.alternating.tails_curve import (
     y_slope,
 )
 from analytic.bounded import Bounded
-
-if TYPE_CHECKING:
-    from analytic.alternating.boundary import Boundaries
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,7 @@ class Continuation:
     def row(self, u: Points) -> Points:
         """U(1 + u, 0), for |1 + u| between 1 and its radius of convergence."""
         v = lower_root(self.kernel, u)
-        return self.kernel.alpha / self.kernel.beta * u * (1 + v) * self._column(1 + v) / ((1 + u) * -v)
+        return self.kernel.alpha / self.kernel.beta * u * (1 + v) * self._column.near_one(v) / ((1 + u) * -v)
 
     def bounded_row(self, u: Bounded) -> Bounded:
         v = self._root(u)
@@ -60,19 +57,17 @@ class Continuation:
 
     @cached_property
     def _fit(self) -> Boundaries:
-        from analytic.alternating.boundary import fit_boundaries
-
         return self.original._fit if self.original else fit_boundaries(self.kernel, False)
 
     @property
-    def _column(self) -> Callable[..., Points]:
-        """U(0, y) in the unit disc, with its derivatives."""
+    def _column(self) -> Boundary:
+        """U(0, y) in the unit disc."""
         return self._fit.first if self.original else self._fit.second
 
     def _bounded_column(self, v: Bounded, order: int) -> Bounded:
         """An error of the fit on the unit circle bounds that of a derivative inside by Cauchy's estimate."""
-        value = propagated(lambda y: self._column(y, order).real, 1 + v)
-        return value + Bounded(0.0, self._fit.error / abs(v.value) ** order)
+        value = propagated(lambda v: self._column.near_one(v, order), v)
+        return value + Bounded(0.0, self._column.error / abs(v.value) ** order)
 
     def _root(self, u: Bounded) -> Bounded:
         v = propagated(lambda u: lower_root(self.kernel, u), u)
