@@ -44,12 +44,12 @@ class EnclosedLaw:
 
     def sum_piece(self, piece: Piece) -> Any:
         state = _single_state(piece, self.blocks[0].apexes.shape[1])
-        if state is not None:
-            return self._sum(_moved_to(state, self.blocks), piece) + arb(
-                0, self._sum(_moved_to(state, self.majorants), _modulus(piece)).abs_upper()
-            )
-        omitted = self._sum(self.majorants, _modulus(piece)) + self._dropped(piece)
-        return self._sum(self.blocks, piece) + arb(0, omitted.abs_upper())
+        if state is None:
+            blocks, majorants, dropped = self.blocks, self.majorants, self._dropped(piece)
+        else:
+            blocks, majorants, dropped = _moved_to(state, self.blocks), _moved_to(state, self.majorants), 0
+        omitted = self._sum(majorants, _modulus(piece)) + dropped
+        return self._sum(blocks, piece) + arb(0, omitted.abs_upper())
 
     def _at(self, state: IntArray) -> Any:
         value, omitted = (

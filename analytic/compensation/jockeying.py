@@ -63,7 +63,7 @@ class JockeyingQueues:
         return ProductFormLaw([points, rays]).normalized()
 
     def _levels(self) -> list[tuple[IntArray, FloatArray]]:
-        """The states of levels 0 to threshold + 1, with their probabilities over that of the likeliest corner."""
+        """The states of levels 0 to threshold + 1, with probabilities scaled to at most about 1."""
         level = self._first_product_level()
         inflow = self._with_moves(level)
         levels, exponents = [level], [0]

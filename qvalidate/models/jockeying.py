@@ -33,7 +33,7 @@ _BUSY = (Constraint((1, 0), -1), Constraint((0, 1), -1))
 
 
 class Jockeying(Model):
-    """Join the shorter of two queues; the last job in line moves when they differ by more than a threshold."""
+    """Join the shorter of two queues; the last job in line moves when they differ by over a threshold."""
 
     name = "jockeying"
     state_variables = ("q1", "q2")

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from analytic.bounded import Bounded
-from analytic.laws import Constraint, Piece
+from analytic.laws import Constraint, Piece, Polynomial
 from analytic.product_form import ProductFormLaw
 from analytic.times import MeanOnly
 from qvalidate import options
@@ -45,7 +45,7 @@ class ShortestOrbit(Model):
         {"arrival_rate": 3.0, "service_rate": 10.0, "retrial_rate": 3.0},
         {"arrival_rate": 0.07, "service_rate": 1.3, "retrial_rate": 0.4},
         {"arrival_rate": 1.1, "service_rate": 1.6, "retrial_rate": 9.0},
-        {"arrival_rate": 0.8, "service_rate": 2.2, "retrial_rate": 0.25},
+        {"arrival_rate": 0.78, "service_rate": 2.2, "retrial_rate": 0.25},
     )
 
     arrival_rate: Rate = Field(description="rate of the Poisson arrivals")
@@ -147,7 +147,7 @@ def _solve(model: ShortestOrbit) -> Analysis:
     law = orbits.law()
 
     def time(served: int) -> MeanOnly:
-        jobs = {(1, 0, 0): Fraction(1), (0, 1, 0): Fraction(1), (0, 0, 1): Fraction(served)}
+        jobs: Polynomial = {(1, 0, 0): Fraction(1), (0, 1, 0): Fraction(1), (0, 0, 1): Fraction(served)}
         positive = Bounded(1.0) if served else law.restrict([Constraint((0, 0, 1), -1)]).mass()
         return MeanOnly(law.sum_pieces([Piece((), jobs)]) / model.arrival_rate, positive, _ONLY_MEANS)
 

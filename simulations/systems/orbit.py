@@ -1,4 +1,4 @@
-"""One server without a waiting room. A job that finds it busy joins the shorter of two orbits, and retries."""
+"""One server and no waiting room. A job that finds it busy joins the shorter of two orbits, and retries."""
 
 from __future__ import annotations
 
@@ -63,8 +63,8 @@ class Station:
         self.busy = False
         self.record.customer((wait, wait + duration))
         self.report()
-        # A retrial that finds the server busy changes nothing, and the clocks have no memory. So they run only
-        # while it is idle, and the cost does not grow with the retrial rate.
+        # A retrial that finds the server busy changes nothing, and the clocks have no memory. So they run
+        # only while it is idle, and the cost does not grow with the retrial rate.
         clocks = [(self.retrial_time(), index) for index, orbit in enumerate(self.orbits) if orbit]
         if clocks:
             (delay, index), services = min(clocks), self.services

@@ -1,7 +1,7 @@
 """The level recursion (Adan 1991, section 3.9), here for any two service rates.
 
-Level l holds the states with max(q1, q2) = l: the corner (l, l) and two arms. The chain leaves a level upwards
-only from its corner, so each level follows from the one above. No step subtracts.
+Level l holds the states with max(q1, q2) = l: the corner (l, l) and two arms. The chain leaves a level
+upwards only from its corner, so each level follows from the one above. No step subtracts.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ class Level:
 
 
 def departures(level: Level, rates: tuple[float, float]) -> Arms:
-    """The flow into the level below, when the longer queue finishes a job. An arm's last entry is the corner."""
+    """The flow into the level below, as the longer queue finishes a job. Each last entry feeds the corner."""
     return [rates[1] * value for value in level.arms[0]], [rates[0] * value for value in level.arms[1]]
 
 
@@ -53,7 +53,7 @@ def level_below(inflow: Arms, arrival_rate: float, rates: tuple[float, float]) -
 def _arm(sources: Sequence[float], arrival_rate: float, shorter: float, longer: float) -> list[float]:
     """The probabilities along an arm that is fed by `sources`: (3.50), scaled so that it cannot overflow.
 
-    `leak` is the rate at which a state is left for the level below, directly or by way of the states before it.
+    `leak` is the rate at which a state is left for the level below, directly or through earlier states.
     """
     stays, direct = [], []
     leak, carried = longer, 0.0

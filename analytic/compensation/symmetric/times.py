@@ -36,13 +36,16 @@ class TimeInQueue:
     def moment(self, order: int) -> Any:
         slack = -np.expm1(self.shorter.log_ratios[:, 0])
         powers = range(1, order + 1) if self.served else (order,)
-        total = self._sum(sum(slack ** -(power + 1) for power in powers), 4 + 3 * order) + int(self.served)
+        shares = np.sum([slack ** -(power + 1) for power in powers], axis=0)
+        total = self._sum(shares, 4 + 3 * order) + int(self.served)
         for power in range(1, order + 1):
             total = total * power / self.service_rate
         return total
 
     def survival(self, time: float | Fraction) -> Any:
-        logs, services = self.shorter.log_ratios[:, 0], self._number(time) * self.service_rate
+        logs = self.shorter.log_ratios[:, 0]
+        span = self.precision.number(Fraction(time)) if self.precision.bits else float(time)
+        services = span * self.service_rate
         slack = -np.expm1(logs)
         if self.precision.bits is None and slack.min() * services > 2 * UNDERFLOW:
             return Bounded(0.0, math.ulp(0.0))
@@ -64,10 +67,3 @@ class TimeInQueue:
             return total
         error = (errors + EPSILON * roundings * np.abs(weights)) @ shares
         return Bounded(float(total), float(error) + math.ulp(0.0) * len(shares))
-
-    def _number(self, time: float | Fraction) -> Any:
-        number = self.precision.number(Fraction(time))
-        if self.precision.bits and isinstance(time, float) and Fraction(time) != Fraction(repr(time)):
-            # The double stands for a number such as 0.1, which it does not equal.
-            return number.union(number + math.ulp(time)).union(number - math.ulp(time))
-        return number
