@@ -85,10 +85,8 @@ def _other_log_scales(offered: float, phases: int, angles: AnyArray) -> AnyArray
         logs = -np.log(1 + shortfall(logs) / offered) / phases
     for _ in range(MAX_NEWTON_STEPS):
         short = shortfall(logs)
-        steps = (phases * logs + np.log(1 + short / offered)) / (
-            phases - (servers - short) / (offered + short)
-        )
+        steps = (phases * logs + np.log(1 + short / offered)) / (phases - (servers - short) / (offered + short))
         logs = logs - steps
         if (np.abs(steps) <= SETTLED * np.minimum(np.abs(logs), 1)).all():
-            return logs
+            return np.asarray(logs)
     raise NotConverged("a root of the Erlang kernel did not settle; use method chain")

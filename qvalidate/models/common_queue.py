@@ -1,0 +1,112 @@
+"""One queue before two unequal servers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field
+
+from analytic.arrays import IntArray
+from qvalidate.models.base import Model, State
+from qvalidate.models.customers import ArrivalView, CustomerView, Outcome
+from qvalidate.models.fields import Probability, Rate, RatePair
+from qvalidate.models.parts import Analysis, Asymptote, Chooser, Identity, Method
+
+if TYPE_CHECKING:
+    from simulations.systems.recorder import System
+
+
+class CommonQueue(Model):
+    """One FCFS queue with Poisson arrivals and two exponential servers; a job stays with its server."""
+
+    name = "common_queue"
+    state_variables = ("jobs",)
+    customer_variables = (("wait", "sojourn"),)
+    stability = "arrival_rate < the total service rate"
+    rate_parameters = ("arrival_rate", "service_rates")
+    examples = (
+        {"arrival_rate": 0.8, "service_rates": (0.6, 1.4), "tie_probability": 0.3},
+        {"arrival_rate": 0.05, "service_rates": (2.5, 0.2), "tie_probability": 1.0},
+        {"arrival_rate": 2.4, "service_rates": (0.03, 2.97), "tie_probability": 0.0},
+        {"arrival_rate": 1.98, "service_rates": (0.8, 1.2)},
+    )
+
+    arrival_rate: Rate = Field(description="rate of the Poisson arrivals")
+    service_rates: RatePair = Field((1.0, 1.0), description="rates of server 1 and server 2")
+    tie_probability: Probability = Field(0.5, description="chance that a job takes server 1 when both are idle")
+
+    @property
+    def load(self) -> float:
+        return self.arrival_rate / sum(self.service_rates)
+
+    def initial_state(self) -> State:
+        """The hidden coordinate is 1 while server 2 alone is busy."""
+        return (0, 0)
+
+    def transitions(self, state: State) -> Iterator[tuple[State, float]]:
+        jobs, second_alone = state
+        if jobs == 0:
+            yield (1, 0), self.arrival_rate * self.tie_probability
+            yield (1, 1), self.arrival_rate * (1 - self.tie_probability)
+            return
+        yield (jobs + 1, 0), self.arrival_rate
+        if jobs == 1:
+            yield (0, 0), self.service_rates[second_alone]
+        else:
+            yield (jobs - 1, int(jobs == 2)), self.service_rates[0]
+            yield (jobs - 1, 0), self.service_rates[1]
+
+    def customer_view(self, variable: str) -> CustomerView:
+        capacity, ties = sum(self.service_rates), (self.tie_probability, 1 - self.tie_probability)
+
+        def outcomes(states: IntArray) -> Iterator[Outcome]:
+            jobs, busy = states.T
+            for server, rate in enumerate(self.service_rates):
+                chance = np.select([jobs == 0, jobs == 1], [ties[server], busy != server], rate / capacity)
+                yield Outcome(chance, np.maximum(jobs - 1, 0), capacity, rate if variable == "sojourn" else None)
+
+        return ArrivalView(outcomes)
+
+    def system(self) -> System:
+        from simulations.systems.common_queue import CommonQueueSystem
+
+        return CommonQueueSystem(**self.parameters)
+
+    def methods(self) -> Sequence[Method]:
+        return (Method("closed_form", "three states and a geometric tail", self._closed_form),)
+
+    def _closed_form(self) -> Analysis:
+        from analytic.common_queue import solve
+
+        solution = solve(self.arrival_rate, self.service_rates, self.tie_probability)
+        capacity = sum(self.service_rates)
+        slack = float(1 - Fraction(self.arrival_rate) / sum(map(Fraction, self.service_rates)))
+        return Analysis(
+            solution.law,
+            times={"wait": lambda: solution.wait, "sojourn": lambda: solution.sojourn},
+            asymptotes=lambda: (
+                Asymptote("jobs", "P(jobs={n})", self.load, solution.tail_constant),
+                Asymptote("wait", f"P(wait>{{n}}/{capacity!r})", math.exp(-slack), solution.wait.survival(0).value),
+            ),
+        )
+
+    def default_measures(self) -> Sequence[str]:
+        return ("E[jobs]", "Var[jobs]", "P(jobs=0)", "P(wait>0)", "E[wait]", "E[sojourn]", "CV[sojourn]")
+
+    def identities(self) -> Sequence[Identity]:
+        rate = self.arrival_rate
+        return (
+            Identity("Little's law", lambda m: m("E[jobs]"), lambda m: rate * m("E[sojourn]")),
+            Identity("Little's law for the queue", lambda m: m("E[max(jobs-2,0)]"), lambda m: rate * m("E[wait]")),
+            Identity("cut above one job", lambda m: m("P(jobs=2)"), lambda m: self.load * m("P(jobs=1)")),
+        )
+
+    @classmethod
+    def draw(cls, choose: Chooser) -> dict[str, Any]:
+        rate = choose.rate()
+        rates = (rate, rate * choose.number(0.01, 100))
+        return cls.at_load(choose.load(), {"service_rates": rates, "tie_probability": choose.number(0, 1)})
