@@ -55,9 +55,7 @@ class Bounded:
         if abs(other.value) <= other.error:
             raise Undefined("it divides by a quantity that is zero within its error")
         quotient = self.value / other.value
-        return _rounded(
-            quotient, (self.error + abs(quotient) * other.error) / (abs(other.value) - other.error)
-        )
+        return _rounded(quotient, (self.error + abs(quotient) * other.error) / (abs(other.value) - other.error))
 
     def __rtruediv__(self, other: float) -> Bounded:
         return Bounded.of(other) / self

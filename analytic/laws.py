@@ -42,6 +42,8 @@ class StateFunction:
     evaluate: Callable[[IntArray], FloatArray]
     """One state per row in, one value per state out."""
     pieces: tuple[Piece, ...] | None = None
+    is_chance: bool = False
+    """Whether it is known to lie between 0 and 1."""
 
 
 class StateLaw(Protocol):

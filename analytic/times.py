@@ -94,16 +94,12 @@ class PlusErlang:
             nonlocal worst
             waiting = self.wait.survival(max(0.0, time - served / self.rate))
             worst = max(worst, waiting.error / abs(waiting.value) if waiting.value else 0.0)
-            return waiting.value * math.exp(
-                (self.phases - 1) * math.log(served) - served - math.lgamma(self.phases)
-            )
+            return waiting.value * math.exp((self.phases - 1) * math.log(served) - served - math.lgamma(self.phases))
 
         end = self.rate * time
         # Break points keep the quadrature from stepping over the service density when `time` is large.
         breaks = [self.phases * 4.0**k for k in range(12) if self.phases * 4.0**k < end]
-        value, error, *_ = quad(
-            integrand, 0, end, points=breaks or None, epsabs=0, epsrel=1e-12, full_output=True
-        )
+        value, error, *_ = quad(integrand, 0, end, points=breaks or None, epsabs=0, epsrel=1e-12, full_output=True)
         return alone + Bounded(value, error + worst * abs(value))
 
 

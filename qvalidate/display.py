@@ -33,9 +33,7 @@ class Tabular(ABC):
         return f"<{type(self).__name__}: {self._headline()}>"
 
     def _repr_html_(self) -> str:
-        table = self.to_frame().to_html(
-            index=False, na_rep="", max_rows=MAX_SHOWN, float_format="{:.10g}".format
-        )
+        table = self.to_frame().to_html(index=False, na_rep="", max_rows=MAX_SHOWN, float_format="{:.10g}".format)
         return f"<p><strong>{escape(self._headline())}</strong></p>{table}"
 
 

@@ -51,9 +51,7 @@ def unknown(kind: str, word: str, known: Iterable[str]) -> InputError:
     nearest = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.5)
     guess = f"did you mean '{nearest[0]}'? " if nearest else ""
     choices = f"Choose from: {', '.join(names)}" if names else "There are none"
-    return InputError(
-        f"unknown {kind} {quoted(word)}; {guess}{choices if guess else choices[0].lower() + choices[1:]}"
-    )
+    return InputError(f"unknown {kind} {quoted(word)}; {guess}{choices if guess else choices[0].lower() + choices[1:]}")
 
 
 def quoted(value: object, width: int = 60) -> str:

@@ -41,9 +41,7 @@ class Estimate:
         for name in ("value", "low", "high"):
             object.__setattr__(self, name, float(getattr(self, name)))
         if not self.low <= self.value <= self.high:
-            raise InputError(
-                f"an estimate needs low <= value <= high, not {self.low}, {self.value}, {self.high}"
-            )
+            raise InputError(f"an estimate needs low <= value <= high, not {self.low}, {self.value}, {self.high}")
 
     def __float__(self) -> float:
         return self.value
@@ -75,8 +73,5 @@ class Estimate:
 
     def to_dict(self) -> dict[str, Any]:
         """For JSON, which has no infinity: an open end is None."""
-        ends = {
-            name: end if math.isfinite(end := getattr(self, name)) else None
-            for name in ("value", "low", "high")
-        }
+        ends = {name: end if math.isfinite(end := getattr(self, name)) else None for name in ("value", "low", "high")}
         return {**ends, "kind": str(self.kind), **({"decimal": self.decimal} if self.decimal else {})}

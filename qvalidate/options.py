@@ -20,12 +20,7 @@ def number(name: str, value: Any, low: float, high: float) -> float:
 
 
 def whole(name: str, value: Any, low: int, high: int) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not low <= value <= high
-        or value % 1
-    ):  # type: ignore[operator]
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= value <= high or value % 1:  # type: ignore[operator]
         raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {quoted(value)}")
     return int(value)  # type: ignore[call-overload, no-any-return]
 
@@ -44,3 +39,13 @@ def measures(of: Model, texts: str | Iterable[str] | None) -> list[Measure]:
     if not 1 <= len(listed) <= MAX_MEASURES:
         raise InputError(f"give from 1 to {MAX_MEASURES} measures, or None for the model's default ones")
     return list(dict.fromkeys(of.measure(text) for text in listed))
+
+
+def seed(value: Any) -> int:
+    return whole("seed", value, 0, 2**64 - 1)
+
+
+def flag(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{name} must be true or false, not {quoted(value)}")
+    return bool(value)

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from analytic.arrays import FloatArray
+from analytic.arrays import FloatArray, IntArray
 from qvalidate import options
 from qvalidate.display import Tabular, estimate_records
 from qvalidate.errors import InputError, UnsupportedError, translated, unknown
 from qvalidate.estimate import Estimate, Kind
 from qvalidate.measures.exact import Evaluator, certified
-from qvalidate.measures.means import ViewedTime
+from qvalidate.measures.means import viewed_times
 from qvalidate.models.base import Model
 from qvalidate.models.parts import Analysis, Method
 from qvalidate.models.text import describe
@@ -35,10 +35,8 @@ class Solution(Tabular):
         self.model = model
         self.method = method.name
         self._kind = Kind.ESTIMATED if method.refinements is None else Kind.APPROXIMATION
-        self._analysis = analysis = replace(
-            analysis, quantities={**model.quantities(), **analysis.quantities}
-        )
-        self._evaluator = Evaluator(analysis, model.vocabulary, slotted=model.slotted)
+        self._analysis = analysis = replace(analysis, quantities={**model.quantities(), **analysis.quantities})
+        self._evaluator = Evaluator.of(analysis, model)
         self._digits = digits
         self._certify = cache(method.certify) if digits and method.certify else None
 
@@ -46,15 +44,13 @@ class Solution(Tabular):
         parsed = self.model.measure(measure)
         with translated(f"{self.method} cannot give {parsed.text}"):
             if self._digits and self._certify:
-                return certified(parsed, self._certify, self.model.vocabulary, self._digits)
+                return certified(parsed, self._certify, self.model, self._digits)
             return self._evaluator.estimate(parsed, self._kind)
 
     @property
     def quantities(self) -> tuple[str, ...]:
         """The names of the named quantities, with their arguments."""
-        arguments = {
-            name: inspect.signature(value).parameters for name, value in self._analysis.quantities.items()
-        }
+        arguments = {name: inspect.signature(value).parameters for name, value in self._analysis.quantities.items()}
         return tuple(f"{name}({','.join(names)})" if names else name for name, names in arguments.items())
 
     @property
@@ -73,20 +69,21 @@ class Solution(Tabular):
     def pmf(self, shape: Sequence[int]) -> FloatArray:
         """The joint probabilities of the state variables on a window: `pmf((20, 30))[i, j]` is P(i,j)."""
         variables = self.model.state_variables
-        sizes = [
-            options.whole("each size of the window", size, 1, MAX_WINDOW) for size in np.ravel(shape).tolist()
-        ]
+        sizes = [options.whole("each size of the window", size, 1, MAX_WINDOW) for size in np.ravel(shape).tolist()]
         if len(sizes) != len(variables) or np.prod(sizes, dtype=float) > MAX_WINDOW:
             raise InputError(
                 f"give a size for each of {', '.join(variables)}, with at most {MAX_WINDOW:,} states in all"
             )
-        states = np.indices(sizes).reshape(len(sizes), -1).T
-        if len(self.model.initial_state()) > len(variables):  # hidden coordinates have to be summed out
-            values = np.array([self[f"P({','.join(map(str, state))})"].value for state in states])
-        else:
-            with translated(self.method):
-                values = self._analysis.law.probabilities(self.model.observe(states))[0]
+        values, _ = self._probabilities(np.indices(sizes).reshape(len(sizes), -1).T)
         return (values if self._kind is Kind.APPROXIMATION else np.maximum(values, 0.0)).reshape(sizes)
+
+    def _probabilities(self, states: IntArray) -> tuple[FloatArray, FloatArray]:
+        """With their errors, for rows of the state variables."""
+        if len(self.model.initial_state()) > states.shape[1]:  # hidden coordinates have to be summed out
+            sums = [self[f"P({','.join(map(str, state))})"] for state in states]
+            return np.array([one.value for one in sums]), np.array([one.half_width for one in sums])
+        with translated(self.method):
+            return self._analysis.law.probabilities(self.model.observe(states))
 
     def _headline(self) -> str:
         return f"{describe(self.model)}, solved by {self.method}"
@@ -116,9 +113,7 @@ def solve(model: Model, method: str | None = None, *, digits: int | None = None,
     if digits is not None:
         digits = options.whole("digits", digits, 1, MAX_DIGITS)
         if chosen.certify is None:
-            raise UnsupportedError(
-                f"{chosen.name} cannot certify digits for these parameters; leave out digits"
-            )
+            raise UnsupportedError(f"{chosen.name} cannot certify digits for these parameters; leave out digits")
     known = inspect.signature(chosen.solve).parameters
     for name in settings:
         if name not in known:
@@ -129,16 +124,18 @@ def solve(model: Model, method: str | None = None, *, digits: int | None = None,
 
 def methods_of(model: Model) -> list[Method]:
     own = list(model.methods())
-    return [
-        *own,
-        Method("chain", "the truncated Markov chain, for any parameters", partial(_solve_chain, model, own)),
-    ]
+    summary = "the Markov chain, truncated adaptively"
+    return [*own, Method("chain", summary, partial(_solve_chain, model, own), model.chain_refusal())]
 
 
 def choose_method(model: Model, name: str | None) -> Method:
     methods = methods_of(model)
     if name is None:
-        return next(method for method in methods if method.refusal is None and method.refinements is None)
+        exact = [method for method in methods if method.refinements is None]
+        for method in exact:
+            if method.refusal is None:
+                return method
+        raise UnsupportedError("; ".join(f"{method.name} does not apply: {method.refusal}" for method in exact))
     for method in methods:
         if method.name == name:
             if method.refusal:
@@ -147,26 +144,23 @@ def choose_method(model: Model, name: str | None) -> Method:
     raise unknown(f"{model.name} method", str(name), (method.name for method in methods))
 
 
-def chain_analysis(model: Model, **limits: Any) -> Analysis:
+def _solve_chain(
+    model: Model,
+    own: Sequence[Method],
+    tolerance: float = 1e-11,
+    max_states: int = 10**6,
+    acceptable: float = 1e-8,
+) -> Analysis:
     from analytic.chain.truncation import TruncatedChain
     from qvalidate.models.steps import StepTable
 
-    def time_law(variable: str) -> ViewedTime:
-        return ViewedTime(chain, model.customer_view(variable))
-
-    chain = TruncatedChain(StepTable(model), **limits)
-    times = {name: partial(time_law, name) for names in model.customer_variables for name in names}
-    return Analysis(chain, times, {"states": lambda: chain.states})
-
-
-def _solve_chain(
-    model: Model, own: Sequence[Method], tolerance: float = 1e-11, max_states: int = 10**6
-) -> Analysis:
-    limits = {
+    limits: dict[str, Any] = {
         "tolerance": options.number("tolerance", tolerance, 1e-14, 1e-2),
+        "acceptable": options.number("acceptable", acceptable, 1e-14, 1e-2),
         "max_states": options.whole("max_states", max_states, 1000, 10**7),
     }
     exact = [method for method in own if method.refinements is None]
     needed = all(method.refusal for method in exact)
     reasons = [f"{method.name} does not apply: {method.refusal}" for method in exact if needed]
-    return replace(chain_analysis(model, **limits), notes=lambda: reasons)
+    chain = TruncatedChain(StepTable(model), **limits)
+    return Analysis(chain, viewed_times(model, chain), {"states": lambda: chain.states}, notes=lambda: reasons)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 IntArray = NDArray[np.int64]
 FloatArray = NDArray[np.float64]
 
-CUTS = (1 / 128, 1 / 32, 1 / 6)
+CUTS = (1 / 32, 1 / 12, 1 / 6, 1 / 3)
 """Statistics restart at these fractions of a replication, so that the warm-up can be chosen afterwards."""
 SNAPSHOTS = 384
 """Equally spaced looks at the state, from which the relaxation time is estimated. Every cut falls on one."""
@@ -47,9 +47,7 @@ class Tally:
         if histogram:
             mantissas, exponents = np.frexp(values)
             scale = 2 ** (HISTOGRAM_BITS + 1)
-            tally.bins, counts = np.unique(
-                np.ldexp(np.trunc(mantissas * scale) / scale, exponents), return_counts=True
-            )
+            tally.bins, counts = np.unique(np.ldexp(np.trunc(mantissas * scale) / scale, exponents), return_counts=True)
             tally.frequencies = counts.astype(float)
         return tally
 
@@ -71,7 +69,7 @@ class Replication:
     occupancy: FloatArray
     """[stage, state]: the time spent there."""
     trace: FloatArray
-    """[snapshot, coordinate]: the state at each snapshot; for splitting, the weight on the top level."""
+    """[snapshot, coordinate]: the state at each snapshot; for splitting, the weighted mean of the target."""
     tallies: tuple[tuple[Tally, ...], ...] = ()
     """[stage][probe]"""
 

@@ -40,9 +40,7 @@ def stationary(rates: Any) -> FloatArray:
     with np.errstate(all="ignore"):
         law = _substitute(_eliminate(matrix, sources, targets), matrix.shape[0])
     if not np.isfinite(law).all():
-        raise NotConverged(
-            "the chain is not irreducible, or its probabilities span more than double precision"
-        )
+        raise NotConverged("the chain is not irreducible, or its probabilities span more than double precision")
     return law
 
 

@@ -63,9 +63,7 @@ class Region:
         frontier = self._successors(self.states[rows], self.kinds[rows])
 
         def inside(states: IntArray) -> AnyArray:
-            return np.concatenate(
-                [(part @ normals.T <= limits).all(axis=1) for part in _parts(states, len(limits))]
-            )
+            return np.concatenate([(part @ normals.T <= limits).all(axis=1) for part in _parts(states, len(limits))])
 
         self._flood(np.vstack([edge, frontier[inside(frontier)]]), inside)
 
@@ -134,9 +132,7 @@ def _hull(points: FloatArray) -> tuple[FloatArray, FloatArray]:
         # One cross of extra points keeps a flat set from being degenerate.
         corners = ConvexHull(np.vstack([points, points[0] + axes, points[0] - axes]), qhull_options="QJ")
         points = corners.points[corners.vertices]
-        facets = ConvexHull(
-            (points[:, None] + np.vstack([axes, -axes])).reshape(-1, dimension), qhull_options="QJ"
-        )
+        facets = ConvexHull((points[:, None] + np.vstack([axes, -axes])).reshape(-1, dimension), qhull_options="QJ")
         return facets.equations[:, :-1], 1e-3 - facets.equations[:, -1]
     differences = [first - second for first, second in itertools.combinations(axes[:6], 2)]
     normals = np.vstack([axes, np.ones(dimension), *differences])

@@ -52,9 +52,7 @@ def solve_stage(region: Region) -> Stage:
     _, first, where = np.unique(keys_of(outside), return_index=True, return_inverse=True)
     mode = states[law.argmax()]
     distances = np.abs(states - mode).sum(axis=1).astype(float)
-    return Stage(
-        region.dynamics.observe(states), law, distances, mode, outside[first], np.bincount(where, flows)
-    )
+    return Stage(region.dynamics.observe(states), law, distances, mode, outside[first], np.bincount(where, flows))
 
 
 def _recurrent_class(matrix: Any, region: Region) -> IntArray:
@@ -67,17 +65,13 @@ def _recurrent_class(matrix: Any, region: Region) -> IntArray:
     closed = np.flatnonzero(np.bincount(labels, leaves) == 0)
     sizes = np.bincount(labels)
     largest, second = np.argsort(-sizes)[:2]
-    if len(closed) > 1 or (
-        sizes[second] > 100 + sizes[largest] / 4 and _apart(labels, region, largest, second)
-    ):
+    if len(closed) > 1 or (sizes[second] > 100 + sizes[largest] / 4 and _apart(labels, region, largest, second)):
         raise NotApplicable("the chain has several closed classes, so it has no single stationary law")
     return np.flatnonzero(labels == (closed[0] if len(closed) else largest))
 
 
 def _apart(labels: AnyArray, region: Region, *classes: int) -> bool:
-    reached = [
-        labels[targets[targets >= 0]] for targets in (region.targets[labels == label] for label in classes)
-    ]
+    reached = [labels[targets[targets >= 0]] for targets in (region.targets[labels == label] for label in classes)]
     return classes[1] not in reached[0] and classes[0] not in reached[1]
 
 

@@ -69,9 +69,7 @@ class TruncatedChain:
                 needed = 1e-3 * self._tolerance * size / largest if size else stage.leak**2
                 if self._grow(needed):
                     continue
-                bulk_is_known = (
-                    self._has_converged_before() and stage.leak <= self._acceptable * self._tolerance
-                )
+                bulk_is_known = self._has_converged_before() and stage.leak <= self._acceptable * self._tolerance
                 if self._exhausted and unknown > self._acceptable * size and (size or not bulk_is_known):
                     raise self._exhausted
             rounding = stage.probabilities * self._rounding() @ np.abs(values)
@@ -101,9 +99,7 @@ class TruncatedChain:
         units = np.eye(len(self._current.mode), dtype=int)
         for piece in function.pieces:
             offsets = {constraint.coefficients: constraint.offset for constraint in piece.constraints}
-            ends = [
-                (-offsets.get(tuple(unit), math.inf), offsets.get(tuple(-unit), math.inf)) for unit in units
-            ]
+            ends = [(-offsets.get(tuple(unit), math.inf), offsets.get(tuple(-unit), math.inf)) for unit in units]
             state = np.array([low for low, _ in ends])
             if any(low != high for low, high in ends) or not self._region.surrounds(state):
                 return False

@@ -11,7 +11,7 @@ from functools import reduce
 from itertools import islice
 
 from analytic.laws import Constraint, Piece, Polynomial, StateFunction
-from qvalidate.measures.tree import COMPARISONS, Node, Number, Operation, Pointwise, Variable
+from qvalidate.measures.tree import COMPARISONS, Node, Number, Operation, Pointwise, Variable, is_event
 
 MAX_CELLS = 256
 MAX_MONOMIALS = 2000
@@ -46,12 +46,8 @@ def cells(expression: Node, names: Sequence[str], *, integer: bool) -> list[Cell
 
 def state_function(expression: Node, names: Sequence[str]) -> StateFunction:
     found = cells(expression, names, integer=True)
-    pieces = (
-        None
-        if found is None
-        else tuple(Piece(tuple(_constraints(cell.sides)), cell.polynomial) for cell in found)
-    )
-    return StateFunction(Pointwise(expression, names), pieces)
+    pieces = None if found is None else tuple(Piece(tuple(_constraints(cell.sides)), cell.polynomial) for cell in found)
+    return StateFunction(Pointwise(expression, names), pieces, is_event(expression))
 
 
 def _constraints(sides: Sides) -> Iterator[Constraint]:
@@ -77,9 +73,7 @@ class _Partitioner:
         assert isinstance(node, Operation)
         parts = [self.partition(operand) for operand in node.operands]
         if node.operator == "abs":
-            return _limited(
-                new for cell in parts[0] for new in self.join("max", cell, _scaled(cell.polynomial, -1))
-            )
+            return _limited(new for cell in parts[0] for new in self.join("max", cell, _scaled(cell.polynomial, -1)))
         return reduce(lambda left, right: _limited(self.overlay(node.operator, left, right)), parts)
 
     def overlay(self, operator: str, left: list[Cell], right: list[Cell]) -> Iterator[Cell]:
@@ -171,9 +165,7 @@ def _scaled(polynomial: Polynomial, factor: Fraction | int) -> Polynomial:
 
 
 def _sum(left: Polynomial, right: Polynomial) -> Polynomial:
-    return {
-        key: Fraction(value) for key in {**left, **right} if (value := left.get(key, 0) + right.get(key, 0))
-    }
+    return {key: Fraction(value) for key in {**left, **right} if (value := left.get(key, 0) + right.get(key, 0))}
 
 
 def _product(left: Polynomial, right: Polynomial) -> Polynomial:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -14,10 +14,11 @@ from analytic.laws import TimeLaw
 from qvalidate.errors import InputError, unknown
 from qvalidate.estimate import Estimate, Kind
 from qvalidate.measures.means import Means
-from qvalidate.measures.parser import Measure, Vocabulary
+from qvalidate.measures.parser import Measure
 from qvalidate.measures.quantiles import quantile
-from qvalidate.measures.statistics import as_quantile, combine
-from qvalidate.measures.tree import Node, Quantity, Statistic, exceeds, is_event
+from qvalidate.measures.statistics import as_quantile, combine, natural_range
+from qvalidate.measures.tree import Node, Quantity, exceeds
+from qvalidate.models.base import Model
 from qvalidate.models.parts import Analysis
 
 QUANTITY_ERROR = 1e-11
@@ -26,34 +27,46 @@ GUARD_BITS = 32
 MAX_DOUBLINGS = 4
 
 
+def _bounded(value: Fraction) -> Bounded:
+    return Bounded(float(value)) if float(value) == value else Bounded.of(float(value))
+
+
 class Evaluator:
-    """Evaluates measures on one analysis, in Bounded numbers unless `constant` makes another kind."""
+    """Evaluates measures from the means of expressions and from named quantities."""
 
     def __init__(
         self,
-        analysis: Analysis,
-        vocabulary: Vocabulary,
-        *,
-        slotted: bool = False,
-        constant: Callable[[Fraction], Any] = lambda value: Bounded.of(
-            float(value), value.denominator > 1 and 2**-53
-        ),
+        mean: Callable[[Node], Any],
+        quantities: Mapping[str, Callable[..., Any]],
+        lattice: Callable[[Node], int | None] = lambda expression: None,
     ) -> None:
-        self.analysis = analysis
-        self._mean = Means(vocabulary, analysis.law, self._time_law, constant, slotted=slotted)
+        self._mean, self._quantities, self._lattice = mean, quantities, lattice
 
-    def estimate(self, measure: Measure, kind: Kind = Kind.ESTIMATED) -> Estimate:
+    @staticmethod
+    def of(analysis: Analysis, model: Model, constant: Callable[[Fraction], Any] = _bounded) -> Evaluator:
+        """In Bounded numbers, unless the laws and `constant` give another kind."""
+
+        def time_law(variable: str) -> TimeLaw:
+            if variable not in analysis.times:
+                raise NotApplicable(f"this method does not give {variable}; use the simpy engine")
+            return analysis.times[variable]()
+
+        means = Means(model.vocabulary, analysis.law, time_law, constant, slotted=model.slotted)
+        return Evaluator(means, analysis.quantities, means.lattice)
+
+    def estimate(self, measure: Measure, kind: Kind = Kind.ESTIMATED, *, clip: bool = True) -> Estimate:
+        """`clip` keeps a probability, variance or correlation in its range, and refuses one that is outside."""
         if found := as_quantile(measure.tree):
             return Estimate(*self._quantile(*found), kind)
         number = self.number(measure)
         if not (math.isfinite(number.value) and math.isfinite(number.error)):
             raise Undefined("it is infinite, undefined or too large for double precision")
         value, low, high = number.value, number.value - number.error, number.value + number.error
-        tree = measure.tree
-        if kind is not Kind.APPROXIMATION and isinstance(tree, Statistic) and is_event(tree.operands[0]):
-            if high < 0 or low > 1:
-                raise NotConverged(f"it came out as {value:.3g}, which is no probability")
-            value, low, high = (min(max(end, 0.0), 1.0) for end in (value, low, high))
+        if clip and kind is not Kind.APPROXIMATION:
+            least, most = natural_range(measure.tree)
+            if high < least or low > most:
+                raise NotConverged(f"it came out as {value:.17g}, which it cannot be")
+            value, low, high = (min(max(end, least), most) for end in (value, low, high))
         return Estimate(value, low, high, kind)
 
     def number(self, measure: Measure) -> Any:
@@ -67,36 +80,27 @@ class Evaluator:
             tail = self._mean(exceeds(expression, level))
             return tail.value, tail.value - tail.error, tail.value + tail.error
 
-        ends = quantile(survival, beyond, abs(self._mean(expression).value), self._mean.lattice(expression))
+        ends = quantile(survival, beyond, abs(self._mean(expression).value), self._lattice(expression))
         if not all(map(math.isfinite, ends)):
             raise NotConverged("the tail is not accurate enough for a level so close to 0 or 1")
         return ends
 
-    def _time_law(self, variable: str) -> TimeLaw:
-        if variable not in self.analysis.times:
-            raise NotApplicable(f"this method does not give {variable}; use the simpy engine")
-        return self.analysis.times[variable]()
-
     def _quantity(self, quantity: Quantity) -> Any:
-        function = self.analysis.quantities.get(quantity.name)
+        function = self._quantities.get(quantity.name)
         if function is None:
-            raise unknown("measure or named quantity", quantity.name, self.analysis.quantities)
+            raise unknown("measure or named quantity", quantity.name, self._quantities)
         try:
             inspect.signature(function).bind(*quantity.arguments)
         except TypeError:
             names = ",".join(inspect.signature(function).parameters)
-            raise InputError(
-                f"write {quantity.name}{f'({names})' if names else ' without arguments'}"
-            ) from None
+            raise InputError(f"write {quantity.name}{f'({names})' if names else ' without arguments'}") from None
         value: Any = function(*quantity.arguments)
         if hasattr(value, "rad"):
             return value
         return Bounded.of(value, 0.0 if isinstance(value, int) else QUANTITY_ERROR)
 
 
-def certified(
-    measure: Measure, certify: Callable[[int], Analysis], vocabulary: Vocabulary, digits: int
-) -> Estimate:
+def certified(measure: Measure, certify: Callable[[int], Analysis], model: Model, digits: int) -> Estimate:
     """A rigorous enclosure with `digits` correct digits, raising the precision until it has them."""
     from flint import arb, ctx
 
@@ -105,11 +109,7 @@ def certified(
     bits = math.ceil(digits * math.log2(10)) + GUARD_BITS
     for doubling in range(MAX_DOUBLINGS + 1):
         with ctx.workprec(bits << doubling):
-            evaluator = Evaluator(
-                certify(bits << doubling),
-                vocabulary,
-                constant=lambda value: arb(value.numerator) / value.denominator,
-            )
+            evaluator = Evaluator.of(certify(bits << doubling), model, lambda x: arb(x.numerator) / x.denominator)
             ball = evaluator.number(measure)
             # A value that is exactly zero has no relative accuracy; its ball just keeps shrinking.
             vanishes = doubling == MAX_DOUBLINGS and ball.contains(0) and ball.rad() < arb(2) ** (-4 * bits)

@@ -99,9 +99,7 @@ class _Parser:
     def signed(self) -> Node:
         self.depth += 1
         if self.depth > MAX_NESTING:
-            raise self.tokens.error(
-                f"it is nested more than {MAX_NESTING} deep; flatten it", self.tokens.next
-            )
+            raise self.tokens.error(f"it is nested more than {MAX_NESTING} deep; flatten it", self.tokens.next)
         if sign := self.tokens.accept("+", "-"):
             node = self.operation(sign, Number(Fraction(0)), self.signed())
         else:
@@ -151,9 +149,7 @@ class _Parser:
             self.tokens.expect(")")
             return node
         if self.tokens.next.kind not in ("number", "name"):
-            raise self.tokens.unexpected(
-                "a number or a variable" if self.inside else "a measure, as E[...] or P(...),"
-            )
+            raise self.tokens.unexpected("a number or a variable" if self.inside else "a measure, as E[...] or P(...),")
         token = self.tokens.take()
         if token.kind == "number":
             exponent = token.text.lower().partition("e")[2]
@@ -166,9 +162,7 @@ class _Parser:
         if token.text in STATISTICS or token.text == "P":
             raise self.tokens.error("one statistic cannot stand inside another", token)
         if token.text not in FUNCTIONS:
-            kind, known = (
-                ("function", FUNCTIONS) if self.tokens.next.text == "(" else ("variable", self.names)
-            )
+            kind, known = ("function", FUNCTIONS) if self.tokens.next.text == "(" else ("variable", self.names)
             raise self.tokens.error(str(unknown(kind, token.text, known)), token)
         operands = self.listed("(", ")", self.sum)
         if (len(operands) == 1) != (token.text == "abs"):
@@ -177,9 +171,7 @@ class _Parser:
 
     def outer_name(self, token: Token) -> Node:
         if token.text in self.names:
-            raise self.tokens.error(
-                f"{token.text} is a variable; ask for E[{token.text}] or P({token.text}=0)", token
-            )
+            raise self.tokens.error(f"{token.text} is a variable; ask for E[{token.text}] or P({token.text}=0)", token)
         if token.text != "P" and token.text not in STATISTICS:
             return self.quantity(token)
         opening = self.tokens.next.text if self.tokens.next.text in ("(", "[") else "[("[token.text == "P"]
@@ -188,11 +180,7 @@ class _Parser:
             opening, ")" if opening == "(" else "]", self.condition if token.text == "P" else self.sum
         )
         self.inside = False
-        node = (
-            Statistic("E", (self.event(operands, token),))
-            if token.text == "P"
-            else self.statistic(token, operands)
-        )
+        node = Statistic("E", (self.event(operands, token),)) if token.text == "P" else self.statistic(token, operands)
         if self.vocabulary.group_of(node) is None:
             groups = "; ".join(", ".join(group) for group in self.vocabulary.groups)
             raise self.tokens.error(
@@ -205,12 +193,8 @@ class _Parser:
             raise self.tokens.error(
                 f"{token.text} takes {STATISTICS[token.text]} argument(s), not {len(operands)}", token
             )
-        if token.text == "Quantile" and not (
-            isinstance(operands[1], Number) and 0 < float(operands[1].value) < 1
-        ):
-            raise self.tokens.error(
-                "the level of a quantile must be a number strictly between 0 and 1", token
-            )
+        if token.text == "Quantile" and not (isinstance(operands[1], Number) and 0 < float(operands[1].value) < 1):
+            raise self.tokens.error("the level of a quantile must be a number strictly between 0 and 1", token)
         return Statistic(token.text, operands)
 
     def quantity(self, token: Token) -> Quantity:
@@ -223,9 +207,7 @@ class _Parser:
         values = [operand.value for operand in operands if isinstance(operand, Number)]
         if len(values) != len(operands):
             raise self.tokens.error("a named quantity takes numbers only", token)
-        return Quantity(
-            token.text, tuple(int(value) if value.denominator == 1 else float(value) for value in values)
-        )
+        return Quantity(token.text, tuple(int(value) if value.denominator == 1 else float(value) for value in values))
 
     def condition(self) -> Node:
         """A comparison, a run of them such as 1 < q1 <= 3, or one coordinate of a state."""
@@ -241,17 +223,13 @@ class _Parser:
 
     def event(self, operands: tuple[Node, ...], token: Token) -> Operation:
         if all(isinstance(operand, Operation) for operand in operands):
-            tests = [
-                test for operand in operands if isinstance(operand, Operation) for test in operand.operands
-            ]
+            tests = [test for operand in operands if isinstance(operand, Operation) for test in operand.operands]
             return Operation("and", tuple(tests))
         state = self.vocabulary.state
         whole = all(isinstance(operand, Number) and operand.value.denominator == 1 for operand in operands)
         if not whole or len(operands) != len(state):
             raise self.tokens.error(f"a state is {len(state)} whole number(s): P({','.join(state)})", token)
-        return Operation(
-            "and", tuple(Operation("=", (Variable(x), at)) for x, at in zip(state, operands, strict=True))
-        )
+        return Operation("and", tuple(Operation("=", (Variable(x), at)) for x, at in zip(state, operands, strict=True)))
 
     def listed(self, opening: str, closing: str, item: Callable[[], Node]) -> tuple[Node, ...]:
         self.tokens.expect(opening)

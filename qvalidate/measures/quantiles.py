@@ -46,9 +46,7 @@ def _three(
         return value, -math.inf, math.inf
     _, least, most = survival(value)
     step = 1 if integer else step * max((most - least) / beyond, RESOLUTION)
-    low, high = (
-        _crossing(lambda t, end=end: survival(t)[end] - beyond, value, step, integer) for end in (1, 2)
-    )  # type: ignore[misc]
+    low, high = (_crossing(lambda t, end=end: survival(t)[end] - beyond, value, step, integer) for end in (1, 2))  # type: ignore[misc]
     return value, min(low, value), max(high, value)
 
 
@@ -71,6 +69,4 @@ def _crossing(excess: Callable[[float], float], start: float, step: float, integ
     if low < 0 <= high and excess(-1e-250) > 0 >= excess(0):  # an atom at zero, as a waiting time has
         return 0.0
     # Where the function is exactly 0 on a stretch, the quantile is the left end of it.
-    return float(
-        brentq(lambda t: excess(t) or -1e-300, low, high, xtol=1e-300, rtol=RESOLUTION / 8, maxiter=2000)
-    )
+    return float(brentq(lambda t: excess(t) or -1e-300, low, high, xtol=1e-300, rtol=RESOLUTION / 8, maxiter=2000))

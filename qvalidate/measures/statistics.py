@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
-from qvalidate.measures.tree import Node, Number, Operation, Quantity, Statistic, walk
+from qvalidate.measures.tree import Node, Number, Operation, Quantity, Statistic, is_event, walk
 
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
@@ -23,9 +24,7 @@ def combine(tree: Node, mean: Callable[[Node], Any], named: Callable[[Quantity],
     assert isinstance(tree, Operation)
     left, right = tree.operands
     if tree.operator == "^" and isinstance(right, Number):
-        power = reduce(
-            operator.mul, [combine(left, mean, named)] * abs(int(right.value)), mean(Number(right.value**0))
-        )
+        power = reduce(operator.mul, [combine(left, mean, named)] * abs(int(right.value)), mean(Number(right.value**0)))
         return power if right.value >= 0 else 1 / power
     return _ARITHMETIC[tree.operator](combine(left, mean, named), combine(right, mean, named))
 
@@ -43,13 +42,21 @@ def expressions_of(tree: Node) -> list[Node]:
 
 def as_quantile(tree: Node) -> tuple[Node, float] | None:
     """The expression of a quantile, and the probability of exceeding it."""
-    if (
-        isinstance(tree, Statistic)
-        and tree.name == "Quantile"
-        and isinstance(level := tree.operands[1], Number)
-    ):
+    if isinstance(tree, Statistic) and tree.name == "Quantile" and isinstance(level := tree.operands[1], Number):
         return tree.operands[0], float(1 - level.value)
     return None
+
+
+def is_probability(tree: Node) -> bool:
+    return isinstance(tree, Statistic) and is_event(tree.operands[0])
+
+
+def natural_range(tree: Node) -> tuple[float, float]:
+    """The values that a measure can take under any law."""
+    if is_probability(tree):
+        return 0.0, 1.0
+    name = tree.name if isinstance(tree, Statistic) else ""
+    return {"Var": (0.0, math.inf), "Corr": (-1.0, 1.0)}.get(name, (-math.inf, math.inf))
 
 
 def _statistic(tree: Statistic, mean: Callable[[Node], Any]) -> Any:

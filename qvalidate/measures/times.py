@@ -42,9 +42,7 @@ class TimeMeans:
         for exponents, coefficient in cell.polynomial.items():
             used = {index for key in (exponents, *cell.sides) for index, entry in enumerate(key) if entry}
             if len(used) > 1:
-                raise NotApplicable(
-                    _ONLY_SIMULATED.format("needs the joint law of two of a customer's times")
-                )
+                raise NotApplicable(_ONLY_SIMULATED.format("needs the joint law of two of a customer's times"))
             part = self.constant(coefficient)
             if used:
                 low, high = next(iter(cell.sides.values()), ((-math.inf, 0), (math.inf, 0)))
@@ -58,14 +56,24 @@ class TimeMeans:
             return self.constant(Fraction(0))
         if order and low <= (0, 1) and high[0] == math.inf:
             return law.moment(order)
-        start = max(float(low[0]) - self.slotted, 0.0)
-        end = float(high[0])
-        total = law.survival(start) * start**order if order or low > (0, 0) else self.constant(Fraction(1))
+        first = max(Fraction(max(low[0], 0)) - self.slotted, Fraction(0))
+        start, end = float(first), float(high[0])
+        total = self._edge(law, order, first) if order or low > (0, 0) else self.constant(Fraction(1))
         if end < math.inf:
-            total = total - law.survival(end) * end**order
+            total = total - self._edge(law, order, Fraction(high[0]))
         if order and self.slotted:
             return total + _slot_sum(law, order, int(start), end)
         return total + _integral(law, order, start, end) if order and start < end else total
+
+    def _edge(self, law: TimeLaw, order: int, time: Fraction) -> Any:
+        """time^order P(T > time). A law in ball arithmetic is given the time exactly."""
+        factor = self.constant(time**order)
+        exact: Any = time if _is_ball(factor) else float(time)
+        return law.survival(exact) * factor
+
+
+def _is_ball(number: Any) -> bool:
+    return hasattr(number, "rad")
 
 
 def _slot_sum(law: TimeLaw, order: int, start: int, end: float) -> Any:
@@ -104,6 +112,6 @@ def _integral(law: TimeLaw, order: int, start: float, end: float) -> Any:
 
 def _with_error(number: Any, error: float) -> Any:
     """Beside a simulation's own interval a quadrature error is nothing; a rigorous ball cannot take an estimate."""
-    if hasattr(number, "rad"):
+    if _is_ball(number):
         raise NotApplicable("it needs a numerical integral, which cannot be certified; leave out digits")
     return number + Bounded(0.0, error) if isinstance(number, Bounded) else number

@@ -67,6 +67,4 @@ class Tokens:
 
     def error(self, message: str, token: Token) -> InputError:
         pointer = " " * token.position + "^"
-        return InputError(
-            f"bad measure at column {token.position + 1}: {message}\n  {self._text}\n  {pointer}"
-        )
+        return InputError(f"bad measure at column {token.position + 1}: {message}\n  {self._text}\n  {pointer}")

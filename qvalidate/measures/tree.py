@@ -88,12 +88,8 @@ class Pointwise:
     def _defined(self, values: FloatArray, points: AnyArray, *, infinite: bool = False) -> FloatArray:
         bad = np.broadcast_to(np.isnan(values) if infinite else ~np.isfinite(values), len(points))
         if bad.any():
-            point = ", ".join(
-                f"{name}={x:g}" for name, x in zip(self.names, points[bad.argmax()], strict=False)
-            )
-            raise UnsupportedError(
-                f"the expression is infinite or undefined at {point}; keep divisors away from 0"
-            )
+            point = ", ".join(f"{name}={x:g}" for name, x in zip(self.names, points[bad.argmax()], strict=False))
+            raise UnsupportedError(f"the expression is infinite or undefined at {point}; keep divisors away from 0")
         return values
 
     def _value(self, node: Node, points: AnyArray) -> FloatArray:

@@ -58,17 +58,13 @@ class Model(BaseModel):
 
     def __init__(self, /, *positional: object, **parameters: Any) -> None:
         if positional:
-            raise InputError(
-                f"give the parameters of {self.name} by name: {', '.join(type(self).model_fields)}"
-            )
+            raise InputError(f"give the parameters of {self.name} by name: {', '.join(type(self).model_fields)}")
         try:
             super().__init__(**parameters)
         except ValidationError as error:
             raise self._explain(error) from None
         if not self.state_variables:
-            raise InputError(
-                f"{self.name} names no state variables; set state_variables = ('q', ...) in the class"
-            )
+            raise InputError(f"{self.name} names no state variables; set state_variables = ('q', ...) in the class")
         self.check()
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -118,9 +114,7 @@ class Model(BaseModel):
     def check(self) -> None:
         """Raise InputError if the parameters do not fit together, or UnstableError."""
         if self.load is not None and not self.load < CRITICAL_LOAD:
-            raise UnstableError(
-                f"{self.name} is unstable: it needs {self.stability}, but the load is {self.load:.6g}"
-            )
+            raise UnstableError(f"{self.name} is unstable: it needs {self.stability}, but the load is {self.load:.6g}")
 
     @classmethod
     def at_load(cls, load: float, parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -139,6 +133,10 @@ class Model(BaseModel):
         """The analytic methods. The first that is exact and does not refuse is the default, else `chain`."""
         return ()
 
+    def chain_refusal(self) -> str | None:
+        """Why `chain` need not even try, where the model can tell at once."""
+        return None
+
     def quantities(self) -> Mapping[str, Callable[..., Bounded | float]]:
         """Named quantities that need no analytic solution, so that `chain` offers them too."""
         return {}
@@ -148,9 +146,7 @@ class Model(BaseModel):
         return None
 
     def customer_view(self, variable: str) -> CustomerView:
-        raise UnsupportedError(
-            f"{variable} does not follow from the state of {self.name}; use the simpy engine"
-        )
+        raise UnsupportedError(f"{variable} does not follow from the state of {self.name}; use the simpy engine")
 
     # Checks
 
@@ -169,12 +165,14 @@ class Model(BaseModel):
         """The model whose law is this one's with the first two state variables exchanged."""
         return None
 
+    def look_alikes(self) -> Sequence[tuple[str, Model]]:
+        """Models that people solve or simulate by mistake for this one, each with the mistake in words."""
+        return ()
+
     @classmethod
     def draw(cls, choose: Chooser) -> dict[str, Any]:
         """Stable parameters for property checks."""
-        raise UnsupportedError(
-            f"{cls.name} cannot draw parameters; define the class method draw(cls, choose)"
-        )
+        raise UnsupportedError(f"{cls.name} cannot draw parameters; define the class method draw(cls, choose)")
 
     # Parameters
 
@@ -185,6 +183,16 @@ class Model(BaseModel):
 
     def replace(self, **changes: Any) -> Self:
         return type(self)(**{**self.parameters, **changes})
+
+    def scaled_rates(self, factor: float) -> dict[str, Any]:
+        """The rate parameters in a unit of time that is `factor` times as long."""
+
+        def scaled(value: Any) -> Any:
+            if isinstance(value, Mapping):
+                return {key: scaled(item) for key, item in value.items()}
+            return tuple(map(scaled, value)) if isinstance(value, list | tuple) else value * factor
+
+        return {name: scaled(value) for name, value in self.parameters.items() if name in self.rate_parameters}
 
     @classmethod
     def _explain(cls, error: ValidationError) -> InputError:

@@ -8,12 +8,32 @@ from typing import Any
 
 from qvalidate import options
 from qvalidate.errors import unknown
+from qvalidate.models.alternating import AlternatingService
 from qvalidate.models.base import Model
+from qvalidate.models.common_queue import CommonQueue
+from qvalidate.models.dedicated import DedicatedServers
+from qvalidate.models.erlang_jsq import ErlangShortestDelay
+from qvalidate.models.jockeying import Jockeying
 from qvalidate.models.jsq import ShortestQueue
+from qvalidate.models.m_er_c import ErlangQueue
+from qvalidate.models.multiprogramming import Multiprogramming
+from qvalidate.models.orbit import ShortestOrbit
+from qvalidate.models.random_walk import RandomWalk
+from qvalidate.models.sed import ShortestDelay
 
-MODELS: list[type[Model]] = [
+MODELS: tuple[type[Model], ...] = (
     ShortestQueue,
-]
+    Jockeying,
+    CommonQueue,
+    ShortestDelay,
+    ErlangShortestDelay,
+    ErlangQueue,
+    DedicatedServers,
+    ShortestOrbit,
+    Multiprogramming,
+    RandomWalk,
+    AlternatingService,
+)
 
 CATALOGUE: Mapping[str, type[Model]] = MappingProxyType({model.name: model for model in MODELS})
 

@@ -49,8 +49,6 @@ Rate = Annotated[float, checked("a positive, finite rate (1e-100 to 1e100)", _in
 RateOrZero = Annotated[float, checked("a finite rate, zero or positive", lambda x: x == 0 or _in_range(x))]
 Probability = Annotated[float, checked("a probability from 0 to 1", lambda x: 0 <= x <= 1)]
 Count = Annotated[int, checked("a whole number from 1 to 1e9", lambda x: 1 <= x <= 1e9 and x % 1 == 0, int)]
-CountOrZero = Annotated[
-    int, checked("a whole number from 0 to 1e9", lambda x: 0 <= x <= 1e9 and x % 1 == 0, int)
-]
+CountOrZero = Annotated[int, checked("a whole number from 0 to 1e9", lambda x: 0 <= x <= 1e9 and x % 1 == 0, int)]
 RatePair = Annotated[tuple[Rate, Rate], Two]
 CountPair = Annotated[tuple[Count, Count], Two]

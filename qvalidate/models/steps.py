@@ -49,11 +49,7 @@ class StepTable:
             given = self.model.transitions(state)
             pairs = given.items() if isinstance(given, Mapping) else given
             steps = tuple(
-                [
-                    (tuple([b - a for a, b in zip(state, target, strict=True)]), rate)
-                    for target, rate in pairs
-                    if rate
-                ]
+                [(tuple([b - a for a, b in zip(state, target, strict=True)]), rate) for target, rate in pairs if rate]
             )
             kind = self._by_steps.get(steps)
         except Error:
@@ -74,15 +70,11 @@ class StepTable:
             if not all(isinstance(part, int | np.integer) for part in move):
                 raise InputError(f"{where} gives a state that is not made of integers")
             if not (hasattr(rate, "__float__") and 0 < rate < math.inf):
-                raise InputError(
-                    f"{where} gives the rate {quoted(rate)}; rates must be finite and not negative"
-                )
+                raise InputError(f"{where} gives the rate {quoted(rate)}; rates must be finite and not negative")
             if self.model.slotted or any(move):
                 merged[move] = merged.get(move, 0.0) + float(rate)
         if self.model.slotted and abs((total := sum(merged.values())) - 1) > SLOT_TOLERANCE:
-            raise InputError(
-                f"the probabilities in {where} sum to {total:.12g}, not 1; include that of staying put"
-            )
+            raise InputError(f"the probabilities in {where} sum to {total:.12g}, not 1; include that of staying put")
         return merged or {(0,) * len(state): 1.0}  # an absorbing state idles
 
     def _add(self, steps: dict[State, float]) -> int:
@@ -90,7 +82,7 @@ class StepTable:
         if kind == capacity or len(steps) > width:
             more = ((0, capacity if kind == capacity else 0), (0, max(0, len(steps) - width)))
             self.moves, self.rates = np.pad(self.moves, (*more, (0, 0))), np.pad(self.rates, more)
-        likeliest_first = sorted(steps.items(), key=lambda step: -step[1])
+        likeliest_first = sorted(steps.items(), key=lambda step: (-step[1], step[0]))
         self.moves[kind, : len(steps)] = [move for move, _ in likeliest_first]
         self.rates[kind, : len(steps)] = [rate for _, rate in likeliest_first]
         self.size += 1

@@ -42,9 +42,7 @@ def parse_value(name: str, text: str) -> Any:
     tight = re.sub(r" ?([:/]) ?", r"\1", " ".join(text.removeprefix("(").removesuffix(")").split()))
     items = re.split(r" ?, ?| ", tight.strip())
     if "" in items:
-        raise InputError(
-            f"the value of {quoted(name)} has an empty item: {quoted(text)}; write a list as 1,2"
-        )
+        raise InputError(f"the value of {quoted(name)} has an empty item: {quoted(text)}; write a list as 1,2")
     if ":" not in text:
         values = [_scalar(name, item) for item in items]
         return values if len(values) > 1 else values[0]
@@ -62,11 +60,7 @@ def format_value(value: Any) -> str:
         return repr(float(value)).removesuffix(".0")
     if isinstance(value, Mapping) and value:
         return ",".join(f"{key}:{format_value(item)}" for key, item in value.items())
-    if (
-        isinstance(value, list | tuple)
-        and len(value) > 1
-        and all(isinstance(item, int | float) for item in value)
-    ):
+    if isinstance(value, list | tuple) and len(value) > 1 and all(isinstance(item, int | float) for item in value):
         return ",".join(map(format_value, value))
     if isinstance(value, list | tuple | Mapping):
         return json.dumps(plain(value), separators=(",", ":"))
@@ -94,9 +88,7 @@ def assignments(parameters: Mapping[str, Any]) -> list[str]:
 def describe(model: Model) -> str:
     """The model as the command line takes it, without the parameters that have their default."""
     fields = type(model).model_fields
-    given = {
-        name: value for name, value in model.parameters.items() if plain(value) != plain(fields[name].default)
-    }
+    given = {name: value for name, value in model.parameters.items() if plain(value) != plain(fields[name].default)}
     return shlex.join([model.name, *assignments(given)])
 
 
@@ -111,9 +103,7 @@ def _scalar(name: str, word: str) -> Any:
         try:
             return float(Fraction(match[1]) / Fraction(match[2]))
         except (ZeroDivisionError, OverflowError):
-            raise InputError(
-                f"the fraction {quoted(word)} for {quoted(name)} is not a finite number"
-            ) from None
+            raise InputError(f"the fraction {quoted(word)} for {quoted(name)} is not a finite number") from None
     return word
 
 

@@ -52,7 +52,7 @@ class Recorder:
         self._occupancy[self._current] += now - self._since
         self._current, self._since = values, now
         self._countdown -= 1
-        if not self._countdown:
+        while not self._countdown:
             self._snapshot()
 
     def customer(self, times: tuple[float, ...], customer_class: int = 0) -> None:
@@ -63,12 +63,10 @@ class Recorder:
             self._flush()
 
     def replication(self) -> Replication:
-        states = sorted(set().union(*self._stages))
+        states = sorted(set().union(*self._stages) - {()})
         occupancy = np.array([[stage.get(state, 0.0) for state in states] for stage in self._stages])
         tallies = tuple(tuple(stage) for stage in self._tallies)
-        return Replication(
-            self._events, np.array(states), occupancy, np.array(self._trace, dtype=float), tallies
-        )
+        return Replication(self._events, np.array(states), occupancy, np.array(self._trace, dtype=float), tallies)
 
     def _snapshot(self) -> None:
         self._trace.append(self._current)
@@ -80,6 +78,7 @@ class Recorder:
             self._occupancy = self._stages[stage] if stage >= 0 else defaultdict(float)
         if done == SNAPSHOTS:
             self.finished.succeed()
+            self._countdown = -1
         else:
             self._countdown = events_before(done + 1, self._events) - events_before(done, self._events)
 
@@ -92,10 +91,8 @@ class Recorder:
                 self._tallies[self._stage][index] += Tally.of(values, probe.histogram)
 
 
-def replicate(
-    system: System, events: int, probes: Sequence[Probe], seed: np.random.SeedSequence
-) -> Replication:
-    """One run of `events` >= SNAPSHOTS events."""
+def replicate(system: System, events: int, probes: Sequence[Probe], seed: np.random.SeedSequence) -> Replication:
+    """One run of a system."""
     env = simpy.Environment()
     recorder = Recorder(env, events, probes)
     system.start(env, recorder, Draws(seed))
@@ -104,7 +101,5 @@ def replicate(
     except RuntimeError:
         if env.peek() < np.inf:
             raise
-        raise SimulationError(
-            "the system came to rest, so there is nothing to simulate; solve it instead"
-        ) from None
+        raise SimulationError("the system came to rest, so there is nothing to simulate; solve it instead") from None
     return recorder.replication()

@@ -1,0 +1,1 @@
+"""Judging tail asymptotes against exact values and rare-event simulation."""

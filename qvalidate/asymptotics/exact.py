@@ -1,0 +1,103 @@
+"""The exact probabilities along a tail, relative to an asymptote."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from analytic.bounded import EPSILON, Bounded
+from analytic.errors import AnalyticError
+from qvalidate.errors import ConvergenceError, UnsupportedError
+from qvalidate.models.parts import Asymptote
+from qvalidate.solving import Solution
+
+DEPTH = 640.0
+"""Minus the logarithm of the smallest probability asked of a series, which stays clear of underflow."""
+CHAIN_DEPTH = 70.0
+FARTHEST = 2**14
+"""The last level where a solver has logarithms of its own, unless DEPTH lies further."""
+LOG_ERROR = 1e-9
+USABLE = 1e-5
+"""The largest relative error of an exact value that is used."""
+GOOD = 0.01
+
+
+class ExactTail:
+    def __init__(self, asymptote: Asymptote, solution: Solution) -> None:
+        self.asymptote, self._solution = asymptote, solution
+        self._logs: dict[int, Bounded | None] = {}
+
+    def event(self, level: int) -> str:
+        return self.asymptote.event.replace("{n}", str(level))
+
+    def log_asymptote(self, level: int) -> float:
+        claim = self.asymptote
+        return math.log(claim.constant) + claim.power * math.log(level) + level * math.log(claim.ratio)
+
+    def log_exact(self, level: int) -> Bounded | None:
+        """None where the solver has no relative accuracy."""
+        if level not in self._logs:
+            try:
+                self._logs[level] = self._log_exact(level)
+            except (UnsupportedError, ConvergenceError, AnalyticError):
+                self._logs[level] = None
+        return self._logs[level]
+
+    def log_ratio(self, level: int) -> Bounded | None:
+        exact = self.log_exact(level)
+        return exact and exact - Bounded(self.log_asymptote(level), 4 * EPSILON * level)
+
+    def doubling_levels(self) -> list[int]:
+        """The longest run of usable levels 1, 2, 4, ... (or 3, 6, 12, ..., if that reaches further)."""
+        depth = CHAIN_DEPTH if self._solution.method == "chain" else DEPTH
+        runs = [self._usable(first, depth) for first in (1, 3)]
+        return max(runs, key=lambda levels: (len(levels) >= 5, levels[-1:]))
+
+    def good_from(self, levels: list[int]) -> int | None:
+        """The level from which the asymptote is within 1%, judged on the doubling levels and by bisection."""
+
+        def is_good(level: int) -> bool:
+            ratios = [self.log_ratio(level + offset) for offset in (0, 1)]
+            return all(ratio is not None and abs(math.expm1(min(ratio.value, 1))) <= GOOD for ratio in ratios)
+
+        if not levels or not is_good(levels[-1] - 1):
+            return None
+        last_bad = max((level for level in levels[:-1] if not is_good(level)), default=0)
+        return _first(is_good, last_bad, min(level for level in levels if level > last_bad))
+
+    def level_at(self, log_probability: float, highest: int) -> int:
+        """The first level at which the exact probability has fallen this far, at most `highest`."""
+        return _first(
+            lambda level: (log := self.log_exact(level)) is not None and log.value < log_probability,
+            0,
+            highest,
+        )
+
+    def _usable(self, level: int, depth: float) -> list[int]:
+        levels: list[int] = []
+        while level < 2**38:
+            log = self.log_exact(level)
+            if log is None and (levels or level > 256):
+                break
+            levels += [level] if log else []
+            fallen = -2 * log.value if log else 0
+            if fallen > depth and (self.asymptote.log_exact is None or 2 * level > FARTHEST):
+                break
+            level *= 2
+        return levels
+
+    def _log_exact(self, level: int) -> Bounded | None:
+        if self.asymptote.log_exact:
+            log = self.asymptote.log_exact(level)
+            return Bounded(log, LOG_ERROR + 8 * EPSILON * abs(log)) if math.isfinite(log) else None
+        exact = self._solution[self.event(level)]
+        if not (exact.value > 1e-300 and exact.half_width <= USABLE * exact.value):
+            return None
+        return Bounded.of(math.log(exact.value)) + Bounded(0.0, exact.half_width / exact.value)
+
+
+def _first(holds: Callable[[int], bool], low: int, high: int) -> int:
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return high

@@ -1,0 +1,95 @@
+"""qvalidate models"""
+
+from __future__ import annotations
+
+import inspect
+import shlex
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import typer
+
+from qvalidate.cli.arguments import AsJson, class_of
+from qvalidate.cli.running import Output
+from qvalidate.models.base import Model
+from qvalidate.models.catalogue import CATALOGUE
+from qvalidate.models.text import assignments, format_value, plain
+from qvalidate.report.document import Block, Code, Heading, Paragraph, Table
+from qvalidate.solving import methods_of
+
+
+def models(
+    name: Annotated[str | None, typer.Argument(metavar="[MODEL]", help="A name, or FILE.py:Class.")] = None,
+    as_json: AsJson = False,
+) -> Output:
+    """List the models, or show one model's parameters, measures and methods."""
+    if name is not None:
+        facts = _facts(class_of(name))
+        return Output(facts, list(_blocks(facts, name)))
+    listed = [{"name": key, "class": kind.__name__, "summary": _summary(kind)} for key, kind in CATALOGUE.items()]
+    table = Table(("model", "summary"), [(entry["name"], entry["summary"]) for entry in listed])
+    return Output({"models": listed}, [table, Paragraph("`qvalidate models MODEL` shows one in full.")])
+
+
+def _summary(kind: type[Model]) -> str:
+    return " ".join(inspect.cleandoc(kind.__doc__ or "").split("\n\n")[0].split())
+
+
+def _facts(kind: type[Model]) -> dict[str, Any]:
+    """Variables, measures and methods can depend on the parameters, so they are read from the examples."""
+    examples = [kind(**parameters) for parameters in kind.examples]
+    first = examples[0] if examples else kind.model_construct()
+    methods = {method.name: method for model in reversed(examples) for method in methods_of(model)}
+    return {
+        "name": kind.name,
+        "class": kind.__name__,
+        "summary": _summary(kind),
+        "stability": kind.stability,
+        "parameters": [
+            {
+                "name": name,
+                "required": field.is_required(),
+                "default": None if field.is_required() else plain(field.get_default(call_default_factory=True)),
+                "description": field.description or "",
+            }
+            for name, field in kind.model_fields.items()
+        ],
+        "state_variables": [*first.state_variables, *first.derived_variables],
+        "customer_variables": [name for names in first.customer_variables for name in names],
+        "measures": list(first.default_measures()) if examples else [],
+        "methods": [
+            {
+                "name": name,
+                "summary": method.summary,
+                "options": list(inspect.signature(method.solve).parameters),
+            }
+            for name, method in sorted(methods.items(), key=lambda item: item[0] == "chain")
+        ],
+        "examples": plain(kind.examples),
+    }
+
+
+def _blocks(facts: dict[str, Any], typed: str) -> Iterator[Block]:
+    def default(entry: dict[str, Any]) -> str:
+        return "required" if entry["required"] else "" if entry["default"] is None else format_value(entry["default"])
+
+    yield Heading(f"{facts['name']}: {facts['summary']}")
+    yield Table(
+        ("parameter", "default", "meaning"),
+        [(p["name"], default(p), p["description"]) for p in facts["parameters"]],
+    )
+    lines = {
+        "stable if": facts["stability"],
+        "averaged over time": " ".join(facts["state_variables"]),
+        "averaged over customers": " ".join(facts["customer_variables"]),
+        "default measures": "  ".join(facts["measures"]),
+    }
+    yield from (Paragraph(f"{label.capitalize()}: {text}") for label, text in lines.items() if text)
+    if facts["methods"]:
+        rows = [
+            (m["name"], m["summary"] + (f" (options: {', '.join(m['options'])})" if m["options"] else ""))
+            for m in facts["methods"]
+        ]
+        yield Table(("method", "summary"), rows)
+    for example in facts["examples"][:1]:
+        yield Code(shlex.join(["qvalidate", "validate", typed, *assignments(example)]))

@@ -1,0 +1,67 @@
+"""qvalidate heavy-traffic"""
+
+from __future__ import annotations
+
+import inspect
+from typing import Annotated, Any
+
+import typer
+
+from qvalidate import heavy_traffic_limit
+from qvalidate.cli.arguments import AsJson, Measures
+from qvalidate.cli.running import Output
+from qvalidate.cli.solve import estimate_table
+from qvalidate.display import estimate_records
+from qvalidate.errors import InputError, quoted, unknown
+from qvalidate.models.text import parse_assignments, parse_value, plain
+from qvalidate.report.document import Banner, Block, Cell, Heading, Table
+
+
+def heavy_traffic(
+    parameters: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME=VALUE]...",
+            help="arrival_variance and work_conserving; or alpha, arrival_variances, arrival_covariance and slack.",
+        ),
+    ] = None,
+    measures: Measures = None,
+    check: Annotated[
+        bool, typer.Option(help="Extrapolate finite-load solutions to load 1, and give a verdict.")
+    ] = True,
+    claims: Annotated[
+        list[str] | None, typer.Option("--claim", metavar="M=VALUE", help="Judge your value of a measure; repeatable.")
+    ] = None,
+    as_json: AsJson = False,
+) -> Output:
+    """The heavy-traffic limit of `alternating`; measures are of the scaled queues.
+
+    Example: qvalidate heavy-traffic arrival_variance=0.5 work_conserving=true
+    """
+    given, known = parse_assignments(parameters or ()), inspect.signature(heavy_traffic_limit.heavy_traffic).parameters
+    for name in given:
+        if name not in known:
+            raise unknown("heavy-traffic parameter", name, known)
+    limit = heavy_traffic_limit.heavy_traffic(**given)
+    claimed = dict(map(_claim, claims or ()))
+    results = {text: limit[text] for text in measures or claimed or limit.default_measures()}
+    content = {"parameters": plain(limit.parameters), "results": estimate_records(results.items())}
+    blocks: list[Block] = [Heading(limit._headline()), estimate_table(results)]
+    checkable = [text for text in measures or () if limit.can_check(text)]
+    if not claimed and not (check and (checkable or not measures)):
+        return Output(content, blocks)
+    checked = limit.check(checkable or None, claims=claimed or None)
+    rows = [
+        (row.measure, row.limit.rounded(), str(row.extrapolated or ""), Cell(row.verdict, row.verdict))
+        for row in checked.rows
+    ]
+    blocks += [Table(("measure", "claim", "extrapolated", "verdict"), rows), Banner(checked.verdict, checked.reason)]
+    verdict = {"verdict": str(checked.verdict), "reason": checked.reason, "rows": checked._records()}
+    return Output({**verdict, **content}, blocks, checked.verdict)
+
+
+def _claim(text: str) -> tuple[str, Any]:
+    measure, _, value = text.rpartition("=")
+    if not measure:
+        raise InputError(f"write a claim as 'Corr[q1,q2]=-0.25', not {quoted(text)}")
+    return measure, parse_value(measure, value)

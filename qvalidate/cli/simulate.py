@@ -1,0 +1,65 @@
+"""qvalidate simulate"""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import typer
+
+from qvalidate import simulating
+from qvalidate.cli.arguments import AsJson, Events, Measures, ModelName, Parameters, Seed, Workers, model_of
+from qvalidate.cli.running import Output, progress_bars
+from qvalidate.cli.solve import estimate_table
+from qvalidate.display import estimate_records
+from qvalidate.models.text import plain
+from qvalidate.report.document import Heading, Paragraph
+
+
+def simulate(
+    name: ModelName,
+    parameters: Parameters = None,
+    measures: Measures = None,
+    engine: Annotated[
+        str,
+        typer.Option(metavar="E", help="compiled (fast), simpy (customers and servers) or splitting (rare events)."),
+    ] = "compiled",
+    events: Events = None,
+    precision: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="Run to this relative half-width; --events is then the budget."),
+    ] = None,
+    confidence: Annotated[float, typer.Option(metavar="P", help="The level of the intervals.")] = 0.95,
+    controls: Annotated[bool, typer.Option(help="Variance reduction in the compiled engine.")] = True,
+    seed: Seed = 0,
+    workers: Workers = None,
+    as_json: AsJson = False,
+) -> Output:
+    """Estimate measures by simulation, with confidence intervals.
+
+    Example: qvalidate simulate jsq arrival_rate=1.8 --engine simpy -m 'E[sojourn]' --events 2e6
+    """
+    model = model_of(name, parameters)
+    settings: dict[str, Any] = {
+        "events": events,
+        "precision": precision,
+        "confidence": confidence,
+        "controls": controls,
+    }
+    with progress_bars() as progress:
+        run = simulating.simulate(
+            model, engine, measures=measures, seed=seed, workers=workers, progress=progress, **settings
+        )
+    results = {text.strip(): run[text] for text in measures} if measures else run._results()
+    content = {
+        "model": model.name,
+        "parameters": plain(model.parameters),
+        "engine": engine,
+        "events": run.events,
+        "too_short": run.too_short,
+        "warm_up": run.warm_up,
+        "confidence": confidence,
+        "seed": seed,
+        "results": estimate_records(results.items()),
+        "notes": list(run.notes),
+    }
+    return Output(content, [Heading(run._headline()), estimate_table(results), *map(Paragraph, run.notes)])

@@ -1,0 +1,83 @@
+"""qvalidate solve"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import typer
+
+from qvalidate import options, solving
+from qvalidate.cli.arguments import (
+    AsJson,
+    Measures,
+    MethodName,
+    MethodOptions,
+    ModelName,
+    Parameters,
+    model_of,
+)
+from qvalidate.cli.running import Output
+from qvalidate.display import estimate_records
+from qvalidate.errors import InputError
+from qvalidate.estimate import Estimate
+from qvalidate.models.text import parse_assignments, plain
+from qvalidate.report.document import Block, Heading, Paragraph, Table
+
+
+def solve(
+    name: ModelName,
+    parameters: Parameters = None,
+    measures: Measures = None,
+    method: MethodName = None,
+    settings: MethodOptions = None,
+    digits: Annotated[
+        int | None, typer.Option(metavar="N", help="Certify this many digits by ball arithmetic.")
+    ] = None,
+    terms: Annotated[bool, typer.Option("--terms", help="Also show the terms of the series.")] = False,
+    as_json: AsJson = False,
+) -> Output:
+    """Compute measures by an analytic method, or by the truncated chain.
+
+    Example: qvalidate solve jsq arrival_rate=1.8 -m 'E[q1+q2]' -m 'Quantile[wait,0.99]'
+    """
+    model = model_of(name, parameters)
+    options.measures(model, measures)  # a slip in a measure is reported before any work
+    given = parse_assignments(settings or ())
+    if clash := {"model", "method", "digits"} & set(given):
+        raise InputError(f"{clash.pop()} is not an option of a method; see `qvalidate solve --help`")
+    solution = solving.solve(model, method, digits=digits, **given)
+    results = {text.strip(): solution[text] for text in measures} if measures else solution._defaults()
+    content: dict[str, Any] = {
+        "model": model.name,
+        "parameters": plain(model.parameters),
+        "method": solution.method,
+        "results": estimate_records(results.items()),
+        "notes": list(solution.notes),
+        "quantities": list(solution.quantities),
+    }
+    blocks: list[Block] = [
+        Heading(solution._headline()),
+        estimate_table(results),
+        *map(Paragraph, solution.notes),
+    ]
+    if not measures and solution.quantities:
+        blocks.append(Paragraph(f"Named quantities: {' '.join(solution.quantities)}"))
+    if terms:
+        frame = solution.terms()
+        rows = [[_entry(value) for value in row] for row in frame.astype(object).to_numpy().tolist()]
+        content["terms"] = [dict(zip(frame.columns, row, strict=True)) for row in rows]
+        texts = [[f"{value:.10g}" if isinstance(value, float) else str(value) for value in row] for row in rows]
+        blocks.append(Table(list(frame.columns), texts) if rows else Paragraph(f"{solution.method} has no series."))
+    return Output(content, blocks)
+
+
+def estimate_table(results: Mapping[str, Estimate]) -> Table:
+    return Table(("measure", "value", "kind"), [(text, str(one), one.kind) for text, one in results.items()])
+
+
+def _entry(value: Any) -> Any:
+    """JSON has neither complex numbers nor NaN."""
+    if isinstance(value, complex):
+        return f"{value:.16g}" if value.imag else value.real
+    return value if not isinstance(value, float) or abs(value) < float("inf") else str(value)

@@ -1,0 +1,1 @@
+"""From the observations of a simulation to estimates with confidence intervals."""

@@ -1,0 +1,73 @@
+"""The warm-up of a run, and whether the run is long enough, both read from the run itself."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analytic.arrays import FloatArray
+from simulations.observations import CUTS, SNAPSHOTS
+
+WARM_UP = 5
+"""Relaxation times discarded at the start of each replication."""
+SHORTEST = 30
+"""Relaxation times that each replication must last; below that its mean is too skewed for the intervals."""
+NOISE = 0.02
+"""The sum of autocorrelations stops at the first one below this."""
+RISE_TIMES = 3
+"""An ensemble's warm-up, in multiples of the time that it takes to bring its target half its weight."""
+
+
+@dataclass(frozen=True)
+class RunLength:
+    relaxation: float
+    """As a fraction of one replication."""
+    stage: int
+    """The first stage that is kept."""
+    shortfall: float
+    """How many times as long the run should be. A run that is far too short understates this."""
+
+    @property
+    def too_short(self) -> bool:
+        return self.shortfall > 1
+
+    @property
+    def warm_up(self) -> float:
+        return CUTS[self.stage]
+
+
+def of_paths(traces: FloatArray) -> RunLength:
+    """From traces[replication, snapshot, coordinate]: the longest integrated autocorrelation time of a coordinate
+    or of their sum. It is taken within replications, so passing the test does not favour narrow intervals."""
+    late = traces[:, SNAPSHOTS // 6 :]
+    series = np.concatenate([late, late.sum(axis=2, keepdims=True)], axis=2)
+    # Centring each snapshot on its own also removes the parity of the jump chain.
+    series = series - series.mean(axis=0)
+    length = series.shape[1]
+    power = (np.abs(np.fft.rfft(series, 2 * length, axis=1)) ** 2).sum(axis=0)
+    covariances = np.fft.irfft(power, axis=0)[:length] / np.arange(length, 0, -1)[:, None]
+    varying = covariances[0] > 1e-9
+    correlations = covariances[1:, varying] / covariances[0, varying]
+    times = 1 + 2 * (correlations * np.cumprod(correlations > NOISE, axis=0)).sum(axis=0)
+    relaxation = float(times.max(initial=1.0)) / SNAPSHOTS
+    # Paths that all still climb together, as a counter does, have no fluctuations to give them away.
+    drift = np.abs(late[:, length // 2 :].mean(axis=(0, 1)) - late[:, : length // 2].mean(axis=(0, 1)))
+    climbing = bool((drift > 1.0 + np.sqrt(np.maximum(covariances[0, :-1], 0) / len(late))).any())
+    shortfall = max(SHORTEST * relaxation, SHORTEST * climbing)
+    return RunLength(relaxation, _first_stage(WARM_UP * relaxation), shortfall)
+
+
+def of_ensembles(traces: FloatArray) -> RunLength:
+    """From traces[replication, snapshot, 0], the weight on the target, which must have levelled off."""
+    window = 8
+    typical = np.median(traces[:, :, 0].reshape(len(traces), -1, window).mean(axis=2), axis=0)
+    level = np.median(typical[-len(typical) // 3 :])
+    if level == 0:
+        return RunLength(1.0, len(CUTS) - 1, 1 + RISE_TIMES / CUTS[-1])
+    rise = (1 + int(np.argmax(np.abs(typical - level) <= abs(level) / 2))) * window / SNAPSHOTS
+    return RunLength(rise, _first_stage(RISE_TIMES * rise), RISE_TIMES * rise / CUTS[-1])
+
+
+def _first_stage(warm_up: float) -> int:
+    return next((stage for stage, cut in enumerate(CUTS) if cut >= warm_up), len(CUTS) - 1)

@@ -1,0 +1,1 @@
+"""Judging a claimed solution: the routes, their comparison, and further checks."""

@@ -1,0 +1,40 @@
+"""The solution under judgement, ours or a user's, behind one interface."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from analytic.arrays import FloatArray, IntArray
+from qvalidate.errors import translated
+from qvalidate.estimate import Estimate
+from qvalidate.solving import Solution
+from qvalidate.validation.balance import Probabilities
+from qvalidate.validation.comparison import ROUNDING, SAFETY, cautious
+from qvalidate.validation.window import Window
+
+
+@dataclass(frozen=True)
+class Claim:
+    name: str
+    value: Callable[[str], Estimate]
+    """Raises UnsupportedError for a measure about which nothing is claimed."""
+    measures: Sequence[str]
+    """What is judged when the user names no measures."""
+    probabilities: Probabilities | None = None
+    """If a joint law over the whole state is claimed."""
+    solution: Solution | None = None
+    """If it is one of our own."""
+    window: Window | None = None
+
+
+def own_claim(solution: Solution) -> Claim:
+    def probabilities(states: IntArray) -> tuple[FloatArray, FloatArray]:
+        with translated(solution.method):
+            values, errors = solution._analysis.law.probabilities(states)
+        return values, SAFETY * errors + ROUNDING * np.abs(values)
+
+    measures = solution.model.default_measures()
+    return Claim(solution.method, lambda text: cautious(solution[text]), measures, probabilities, solution)

@@ -1,0 +1,37 @@
+"""An approximation claims no accuracy, so it is judged on whether its error shrinks as it is refined."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+
+from qvalidate.errors import ConvergenceError, UnsupportedError
+from qvalidate.models.base import Model
+from qvalidate.models.parts import Method
+from qvalidate.solving import solve
+from qvalidate.validation.comparison import Check
+from qvalidate.verdict import Verdict
+
+EXACT = 1e-9
+"""An error below this need not shrink any further."""
+
+
+def convergence_check(model: Model, method: Method, truth: Mapping[str, float]) -> Check:
+    """`truth` has the measures as an exact route gives them."""
+    errors = []
+    for settings in method.refinements or ():
+        try:
+            solution = solve(model, method.name, **settings)
+            errors.append(max(abs(solution[text].value - value) / (abs(value) or 1) for text, value in truth.items()))
+        except (UnsupportedError, ConvergenceError):
+            errors.append(float("inf"))
+    if len(errors) < 2:
+        return Check("convergence", Verdict.INCONCLUSIVE, f"{method.name} has no refinements along which to converge")
+    listed = f"its largest relative error is {', '.join(f'{error:.1e}' for error in errors)} as it is refined"
+    if all(after < max(before, EXACT) for before, after in itertools.pairwise(errors)) and errors[-1] < max(
+        errors[0] / 2, EXACT
+    ):
+        return Check("convergence", Verdict.AGREE, f"{method.name} converges: {listed}")
+    if errors[-1] >= errors[0]:
+        return Check("convergence", Verdict.DISAGREE, f"{method.name} diverges: {listed}")
+    return Check("convergence", Verdict.INCONCLUSIVE, f"{method.name} does not clearly converge: {listed}")

@@ -1,0 +1,69 @@
+"""Loading a user's function or class. Only an argument of a command leads here, never the content of a file."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+import traceback
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from qvalidate.errors import InputError, quoted, unknown
+
+
+def load(reference: str) -> Any:
+    """The object that "FILE.py:NAME" or "module:name" stands for."""
+    source, _, name = reference.rpartition(":")
+    if not source or not name.isidentifier():
+        raise InputError(f"expected FILE.py:NAME or module:name, not {quoted(reference)}")
+    is_file = source.endswith(".py")
+    if is_file and not Path(source).is_file():
+        raise InputError(f"there is no file {source}; check the path")
+    try:
+        with _importable_from(Path(source).resolve().parent if is_file else Path.cwd()):
+            module = _run_file(Path(source)) if is_file else importlib.import_module(source)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"loading {source} failed with {failure(error)}") from None
+    if not hasattr(module, name):
+        own = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
+        raise unknown(f"name in {source}:", name, own)
+    return getattr(module, name)
+
+
+def failure(error: BaseException) -> str:
+    """A user's exception in one line, with the innermost place in their own code."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own = [frame for frame in frames if "site-packages" not in frame.filename and not frame.filename.startswith("<")]
+    own = [frame for frame in own if Path(__file__).parents[1] not in Path(frame.filename).parents]
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:500]}{place}"
+
+
+def _run_file(path: Path) -> ModuleType:
+    """The module is not left in sys.modules, so worker processes get its classes by value."""
+    module = ModuleType(f"user_{uuid.uuid4().hex}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # dataclasses and pydantic look their module up while it runs
+    try:
+        # Compiled afresh: a cached copy could hide an edit made within the same second.
+        exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
+        for value in list(vars(module).values()):
+            if isinstance(value, type) and value.__module__ == module.__name__ and hasattr(value, "model_rebuild"):
+                value.model_rebuild()
+    finally:
+        del sys.modules[module.__name__]
+    return module
+
+
+@contextmanager
+def _importable_from(folder: Path) -> Iterator[None]:
+    """As when Python runs a script: its neighbours can be imported."""
+    sys.path.insert(0, str(folder))
+    try:
+        yield
+    finally:
+        sys.path.remove(str(folder))
