@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import wraps
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,8 +14,11 @@ from analytic.arrays import IntArray
 from qvalidate.models.base import Model, State
 from qvalidate.models.customers import ArrivalView, CustomerView, Outcome
 from qvalidate.models.fields import CountOrZero, CountPair, Probability, Rate, RatePair
+from qvalidate.models.flows import flow_identities
 from qvalidate.models.jsq_symmetric import symmetric_identities, symmetric_method
-from qvalidate.models.parts import Chooser, Identity, Method
+from qvalidate.models.jsq_tree import kernel_quantities, series_quantities, tree_method
+from qvalidate.models.parts import Analysis, Chooser, Identity, Method
+from qvalidate.models.trees import Quantities
 
 if TYPE_CHECKING:
     from simulations.systems.recorder import System
@@ -28,7 +33,10 @@ class ShortestQueue(Model):
     stability = "arrival_rate < the total service rate"
     rate_parameters = ("arrival_rate", "service_rates")
     examples = (
+        {"arrival_rate": 1.3, "service_rates": (1.1, 2.3), "tie_probability": 0.35},
         {"arrival_rate": 0.5, "service_rates": (1.3, 1.3), "tie_probability": 0.8},
+        {"arrival_rate": 2.2, "service_rates": (2.4, 0.6), "tie_probability": 1.0, "threshold": 3},
+        {"arrival_rate": 3.1, "service_rates": (0.9, 0.7), "tie_probability": 0.3, "servers": (2, 3)},
         {"arrival_rate": 1.8},
     )
 
@@ -40,9 +48,7 @@ class ShortestQueue(Model):
 
     @property
     def load(self) -> float:
-        return self.arrival_rate / (
-            self.servers[0] * self.service_rates[0] + self.servers[1] * self.service_rates[1]
-        )
+        return self.arrival_rate / (self.servers[0] * self.service_rates[0] + self.servers[1] * self.service_rates[1])
 
     def transitions(self, state: State) -> Iterator[tuple[State, float]]:
         q1, q2 = state
@@ -67,12 +73,22 @@ class ShortestQueue(Model):
     @property
     def is_symmetric(self) -> bool:
         """Whether only the tie rule tells the queues apart."""
-        return (
-            self.service_rates[0] == self.service_rates[1] and not self.threshold and self.servers == (1, 1)
-        )
+        return self.service_rates[0] == self.service_rates[1] and not self.threshold and self.servers == (1, 1)
 
     def methods(self) -> Sequence[Method]:
-        return (symmetric_method(self),) if self.is_symmetric else ()
+        if not self.is_symmetric:
+            return (tree_method(self, "compensation"),)
+        series = symmetric_method(self)
+
+        @wraps(series.solve)
+        def with_tree_quantities(**settings: Any) -> Analysis:
+            analysis = series.solve(**settings)
+            return replace(analysis, quantities={**series_quantities(self), **analysis.quantities})
+
+        return replace(series, solve=with_tree_quantities), tree_method(self, "tree")
+
+    def quantities(self) -> Quantities:
+        return kernel_quantities(self)
 
     def system(self) -> System:
         from simulations.systems.shortest_queue import ShortestQueueSystem
@@ -83,8 +99,20 @@ class ShortestQueue(Model):
         return ("E[q1+q2]", "E[q1]", "Var[q1]", "Corr[q1,q2]", "P(0,0)", "P(wait>0)", "E[wait]", "E[sojourn]")
 
     def identities(self) -> Sequence[Identity]:
+        rate, shift = self.arrival_rate, self.threshold
+        level = shift + 1
+        first, second = self.service_rates
+        tie = self.tie_probability
         return (
-            Identity("Little's law", lambda m: m("E[q1+q2]"), lambda m: self.arrival_rate * m("E[sojourn]")),
+            *flow_identities(rate, self.service_rates, self.servers, f"q1-q2-{shift}", tie),
+            Identity(
+                "flow between two levels",
+                lambda m: rate * m(f"P({level},1)"),
+                lambda m: (
+                    first * min(level + 1, self.servers[0]) * m(f"P(q1={level + 1}, q2<=1)")
+                    + second * min(2, self.servers[1]) * m(f"P(q1<={level}, q2=2)")
+                ),
+            ),
             *(symmetric_identities(self) if self.is_symmetric else ()),
         )
 
@@ -99,7 +127,14 @@ class ShortestQueue(Model):
 
     @classmethod
     def draw(cls, choose: Chooser) -> dict[str, Any]:
-        rate = choose.rate()
-        return cls.at_load(
-            choose.load(), {"service_rates": (rate, rate), "tie_probability": choose.number(0, 1)}
-        )
+        rate, kind = choose.rate(), choose.among(("unequal", "equal", "unequal", "threshold", "servers", "both"))
+        ratio = 1.0 if kind == "equal" else choose.number(1, 100 if kind == "unequal" else 10)
+        parameters: dict[str, Any] = {
+            "service_rates": choose.among(((rate, rate * ratio), (rate * ratio, rate))),
+            "tie_probability": choose.number(0, 1),
+        }
+        if kind in ("threshold", "both"):
+            parameters["threshold"] = choose.integer(1, 6)
+        if kind in ("servers", "both"):
+            parameters["servers"] = (choose.integer(1, 4), choose.integer(1, 4))
+        return cls.at_load(choose.load(), parameters)

@@ -1,0 +1,1 @@
+"""Shortest delay routing to two Erlang servers (Adan 1991, section 6.3)."""

@@ -1,0 +1,1 @@
+"""What the compensation trees share: pruned expansion, and joining a series to a finite box."""

@@ -1,0 +1,33 @@
+"""What the models that are solved by compensation trees hand to an `Analysis` in the same way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from analytic.arrays import AnyArray, IntArray
+from analytic.bounded import Bounded
+from analytic.compensation.trees.growth import Terms
+from analytic.laws import TimeLaw
+
+Quantities = Mapping[str, Callable[..., Bounded | float]]
+
+
+def customer_times(time: Callable[..., TimeLaw]) -> dict[str, Callable[[], TimeLaw]]:
+    return {"wait": cache(partial(time, served=False)), "sojourn": cache(partial(time, served=True))}
+
+
+def rows(columns: Mapping[str, AnyArray]) -> list[dict[str, Any]]:
+    values = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in values]
+
+
+def term_rows(terms: Terms, depths: IntArray, ratios: tuple[str, str], scale: float) -> list[dict[str, Any]]:
+    """`weight` is the value of a term at the edge of the box."""
+    weights = scale * np.exp(terms.log_weight)
+    labels = {"tree": terms.tree + 1, "depth": depths, "region": terms.region}
+    factors = dict(zip(ratios, np.exp(terms.log_ratios.T), strict=True))
+    return rows({**labels, "alpha": np.exp(terms.log_alpha), **factors, "weight": weights, "size": np.abs(weights)})
