@@ -61,9 +61,12 @@ def symmetric_identities(model: ShortestQueue) -> list[Identity]:
     ]
 
 
-def _parameters(model: ShortestQueue) -> tuple[Fraction, float, float]:
-    rate = model.service_rates[0]
-    return Fraction(model.arrival_rate) / (2 * Fraction(rate)), rate, model.tie_probability
+def _parameters(model: ShortestQueue) -> tuple[Fraction, Fraction, Fraction]:
+    """As the decimals that were typed: certified digits should be those of 1.8, not of the double nearest to it."""
+    arrival, rate, tie = (
+        Fraction(repr(x)) for x in (model.arrival_rate, model.service_rates[0], model.tie_probability)
+    )
+    return arrival / (2 * rate), rate, tie
 
 
 def _times(queues: EqualQueues) -> dict[str, Any]:
@@ -159,11 +162,11 @@ def _series_quantities(queues: EqualQueues) -> Mapping[str, Callable[..., Bounde
     return {
         **root_quantities(queues.load, ("alpha", "beta")),
         "normalizing_constant": lambda: 1 / queues.scale,
-        "bracket_rate": lambda: quantities.bracket_rate(load, queues.tie_probability),
+        "bracket_rate": lambda: quantities.bracket_rate(load, float(queues.tie_probability)),
         "two_product_ratio_m": lambda m, n: quantities.two_product_ratio_m(first, _state(m, n)[0]),
         "two_product_ratio_n": two_product_ratio_n,
-        "mm2_mean_wait": lambda: quantities.common_queue_wait(queues.load, queues.service_rate)[0],
-        "mm2_cv_wait": lambda: quantities.common_queue_wait(queues.load, queues.service_rate)[1],
+        "mm2_mean_wait": lambda: quantities.common_queue_wait(queues.load, float(queues.service_rate))[0],
+        "mm2_cv_wait": lambda: quantities.common_queue_wait(queues.load, float(queues.service_rate))[1],
         "terms_for_state": lambda m, n: quantities.terms_for_state(queues, *_state(m, n)),
         "terms_for_wait": lambda order: quantities.terms_for_wait(
             queues.load, options.whole("order", order, 1, MAX_ORDER)

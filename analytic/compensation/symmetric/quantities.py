@@ -68,9 +68,7 @@ def generating_function(law: ProductFormLaw, y: float, z: float) -> Bounded:
         factors, roundings = np.full(len(block.log_ratios), y**m * z ** (longer - m)), np.array(4.0)
         for direction, logs in zip(block.directions, block.log_ratios.T, strict=True):
             argument = y if direction[0] else z
-            gaps = (
-                (1 - argument) - argument * np.expm1(logs) if argument <= 1 else 1 - argument * np.exp(logs)
-            )
+            gaps = (1 - argument) - argument * np.expm1(logs) if argument <= 1 else 1 - argument * np.exp(logs)
             if abs(argument) * math.exp(logs.max()) >= 1 - 4 * EPSILON:
                 raise Undefined("the series needs |y| < 1 / alpha(0) and |z| < 1 / beta(0)")
             factors = factors / gaps
@@ -106,9 +104,7 @@ def terms_for_wait(load: Fraction, order: int) -> int:
     def value(term: Term) -> float:
         products = ((term.c, term.alpha, term.log_alpha), (term.next_c, term.next_alpha, term.next_log_alpha))
         return float(term.d_beta) * math.fsum(
-            c
-            * (2 * alpha / (1 - term.beta) + (2 * rho + alpha) / (1 + rho))
-            / (-math.expm1(log)) ** (order + 1)
+            c * (2 * alpha / (1 - term.beta) + (2 * rho + alpha) / (1 + rho)) / (-math.expm1(log)) ** (order + 1)
             for c, alpha, log in products
         )
 

@@ -30,8 +30,8 @@ class EqualQueues:
     """The whole series, to the last place of `precision`."""
 
     load: Fraction
-    service_rate: float
-    tie_probability: float
+    service_rate: Fraction
+    tie_probability: Fraction
     precision: Precision = DOUBLE
 
     @cached_property
@@ -107,7 +107,7 @@ class EqualQueues:
         return weights
 
     def time(self, *, served: bool) -> TimeInQueue:
-        return TimeInQueue(self.shorter_queue(), self.service_rate, served, self.precision)
+        return TimeInQueue(self.shorter_queue(), self.precision.number(self.service_rate), served, self.precision)
 
 
 @dataclass(frozen=True)

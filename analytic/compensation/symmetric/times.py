@@ -29,7 +29,7 @@ class TimeInQueue:
     """
 
     shorter: Block
-    service_rate: float
+    service_rate: Any
     served: bool
     precision: Precision
 
