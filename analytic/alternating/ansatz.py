@@ -37,9 +37,7 @@ class Basis:
     def taylor(self, order: int) -> FloatArray:
         """The coefficients of (z - 1)^order."""
         powers = [float(math.comb(n, order)) for n in range(self.degree + 1)]
-        poles = sum(
-            float(math.comb(self.degree + 1, j)) * self.excesses ** (j - order) for j in range(order + 1)
-        )
+        poles = sum(float(math.comb(self.degree + 1, j)) * self.excesses ** (j - order) for j in range(order + 1))
         return np.append(powers, poles)
 
 
@@ -61,13 +59,9 @@ class Boundary:
         """The same at z = 1 + u."""
         start, total = self.basis.degree + 1, 0.0 * u
         for j in range(min(order, start) + 1):
-            poles = sum(
-                (weight * excess / (excess - u) ** (order - j + 1) for weight, excess in self._poles), 0.0 * u
-            )
+            poles = sum((weight * excess / (excess - u) ** (order - j + 1) for weight, excess in self._poles), 0.0 * u)
             total = total + math.factorial(order) * math.comb(start, j) * (1 + u) ** (start - j) * poles
-        return total + polynomial.polyval(
-            1 + u, polynomial.polyder(np.append(self.weights[:start], 0), order)
-        )
+        return total + polynomial.polyval(1 + u, polynomial.polyder(np.append(self.weights[:start], 0), order))
 
     def taylor(self, order: int) -> Bounded:
         """The coefficient of (z - 1)^order."""

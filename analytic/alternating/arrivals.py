@@ -17,6 +17,8 @@ from analytic.bounded import EPSILON
 
 INDEPENDENCE_TOLERANCE = 16 * EPSILON
 """A table that is this close, entry by entry, to the product of its marginals is that product, rounded."""
+BOUNDED_POWERS = 2.0
+"""Up to this modulus no power in a table can overflow."""
 
 
 class ArrivalLaw(ABC):
@@ -163,7 +165,8 @@ class Table(ArrivalLaw):
     @cached_property
     def table(self) -> FloatArray:
         values = np.array(self.weights, dtype=float)
-        return values / math.fsum(values.ravel())
+        rows, columns = np.argwhere(values).max(axis=0) + 1
+        return values[:rows, :columns] / math.fsum(values.ravel())
 
     @cached_property
     def marginals(self) -> tuple[BatchLaw, BatchLaw]:
@@ -208,8 +211,13 @@ class Table(ArrivalLaw):
 
 def _evaluated(coefficients: FloatArray, x: Points, y: Points) -> Points:
     """Horner's rule in y over polynomials in x, so that a column of x and a row of y give a grid cheaply."""
+    if np.iscomplexobj(x) and np.ndim(x) and np.abs(x).max(initial=0.0) <= BOUNDED_POWERS:
+        # One matrix product is many times faster than Horner's rule in x.
+        columns = np.moveaxis(polynomial.polyvander(x, len(coefficients) - 1) @ coefficients, -1, 0)
+    else:
+        columns = polynomial.polyval(x, coefficients)
     result = 0.0
-    for column in polynomial.polyval(x, coefficients)[::-1]:
+    for column in columns[::-1]:
         result = result * y + column
     return result
 

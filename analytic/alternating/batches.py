@@ -179,10 +179,7 @@ class Sum(BatchLaw):
         return self.first.is_faithful(z) and self.second.is_faithful(z)
 
     def pgf(self, z: Points, order: int = 0) -> Points:
-        return sum(
-            math.comb(order, k) * self.first.pgf(z, k) * self.second.pgf(z, order - k)
-            for k in range(order + 1)
-        )
+        return sum(math.comb(order, k) * self.first.pgf(z, k) * self.second.pgf(z, order - k) for k in range(order + 1))
 
     def curvature(self, u: Points) -> Points:
         one, other = self.first.curvature(u), self.second.curvature(u)

@@ -19,12 +19,16 @@ from analytic.bounded import EPSILON
 from analytic.errors import NotConverged
 
 TOLERANCE = 1e-13
-ACCEPTABLE = 1e-9
-"""A residual that no longer falls is accepted below this; the intervals show what it costs."""
+MARGIN = 10
+"""The fit aims this far below the tolerance, since moments are less accurate than probabilities."""
+STALLED = 1e-9
+"""Below this, a residual that no longer falls with the degree is rounding."""
+ACCEPTABLE = 1e-6
+"""A residual that misses the tolerance is accepted below this; the intervals show what it costs."""
 LEAST_DEGREE = 4
 DEGREES = (24, 48, 96, 192, 384, 640)
 """The last takes a few seconds."""
-POLES_PER_E_FOLD = 5
+POLES_PER_E_FOLD = 7
 """With this density, poles imitate a branch cut to rounding."""
 FARTHEST_POLE = 1e3
 """A pole further out than this adds nothing to a polynomial."""
@@ -63,14 +67,20 @@ class Rows:
         """The typical size of each row's terms. In heavy traffic F and G are small, and may be far apart."""
         kernel = equation.kernel
         if equation.work_conserving:
-            first = kernel.pooled.slack + max(0.0, -kernel.queue.slack) / kernel.beta
-            second = kernel.pooled.slack + max(0.0, -kernel.mirrored.queue.slack) / kernel.alpha
+            first, second = (_least_axis_mass(side) for side in (kernel, kernel.mirrored))
         else:
             first, second = kernel.mirrored.queue.empty, kernel.queue.empty
         return np.asarray(np.abs(self.f) * first + np.abs(self.g) * second + np.abs(self.h))
 
     def indicator(self, defects: ComplexArray) -> float:
         return float((np.abs(defects) / (np.abs(self.f) + np.abs(self.g))).max())
+
+
+def _least_axis_mass(kernel: Kernel) -> float:
+    """Roughly F(1) under the work-conserving policy: the lowest states, and the slots that queue 1 must borrow."""
+    pooled = kernel.pooled
+    lone = (pooled.empty / float(pooled.batch.pgf(0.0)) - pooled.empty) * kernel.queue.batch.mean / pooled.batch.mean
+    return pooled.empty + lone + max(0.0, -kernel.queue.slack) / kernel.beta
 
 
 def fit_boundaries(
@@ -81,15 +91,13 @@ def fit_boundaries(
     for degree in DEGREES:
         fitted = fit(equation, degree, extra_poles)
         residual = fitted.diagnostics["relative_residual"]
-        stalled = least <= ACCEPTABLE and residual > least / 2
+        stalled = least <= STALLED and residual > least / 2
         if residual < least:
             best, least = fitted, residual
-        if least <= tolerance or stalled:
+        if least <= tolerance / MARGIN or stalled:
             break
-    if best is None or not best.residual <= max(tolerance, ACCEPTABLE):
-        raise NotConverged(
-            f"the residual is still {least:.1e} at degree {DEGREES[-1]}; use chain or simulate"
-        )
+    if best is None or not least <= max(tolerance, ACCEPTABLE):
+        raise NotConverged(f"the residual is still {least:.1e} at degree {DEGREES[-1]}; use chain or simulate")
     return best
 
 
@@ -125,9 +133,7 @@ def fit(equation: Equation, degree: int, extra_poles: int | None = None) -> Boun
 def assessed(equation: Equation, first: Boundary, second: Boundary) -> Boundaries:
     """Boundary functions from elsewhere, with the residual indicator and the error that it suggests."""
     checks = Rows.on_circles(equation, math.pi * (np.arange(INDICATOR_ANGLES) + 0.5) / INDICATOR_ANGLES)
-    residual = checks.indicator(
-        checks.f * first.near_one(checks.u) + checks.g * second.near_one(checks.v) + checks.h
-    )
+    residual = checks.indicator(checks.f * first.near_one(checks.u) + checks.g * second.near_one(checks.v) + checks.h)
     error = INDICATOR_FACTOR * residual + INDICATOR_FLOOR
     return Boundaries(equation, replace(first, error=error), replace(second, error=error), residual)
 
@@ -140,10 +146,11 @@ def _nearest_poles(equation: Equation) -> list[float]:
 
 
 def _poles(nearest: float, extra: int | None) -> FloatArray:
-    farthest = max(2.0, 2 * nearest)
+    """Spread evenly in the logarithm, but crowded towards the nearest, which has neighbours on one side only."""
+    span = math.acosh(max(2.0, 2 / nearest))
     if extra is None:
-        extra = math.ceil(POLES_PER_E_FOLD * math.log(farthest / nearest))
-    return np.geomspace(nearest, farthest, extra + 1)
+        extra = math.ceil(POLES_PER_E_FOLD * span)
+    return nearest * np.cosh(np.linspace(0, span, extra + 1))
 
 
 def _angles(first: Basis, second: Basis) -> FloatArray:
@@ -154,9 +161,7 @@ def _angles(first: Basis, second: Basis) -> FloatArray:
     return np.sort(np.concatenate([math.pi * (np.arange(count) + 0.5) / count, crowded]))
 
 
-def _least_squares(
-    rows: Rows, matrix: ComplexArray, sizes: FloatArray
-) -> tuple[FloatArray, FloatArray, float]:
+def _least_squares(rows: Rows, matrix: ComplexArray, sizes: FloatArray) -> tuple[FloatArray, FloatArray, float]:
     """The weights, their response to a unit of residual, and the condition number."""
     scales = np.where(np.arange(len(sizes)) < rows.tuples, rows.tuples**-0.5, 1.0) / sizes
     matrix, target = matrix * scales[:, None], -rows.h * scales
@@ -167,7 +172,5 @@ def _least_squares(
     sensitivity = directions.T / np.maximum(singular, floor) / norms[:, None]
     kept = singular > floor
     weights = sensitivity @ (kept * (right @ left))
-    weights += sensitivity @ (
-        kept * ((right - real @ weights) @ left)
-    )  # one refinement removes the SVD's own error
+    weights += sensitivity @ (kept * ((right - real @ weights) @ left))  # one refinement removes the SVD's own error
     return weights, sensitivity, float(singular[0] / max(singular[-1], EPSILON**2))

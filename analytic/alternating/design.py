@@ -30,9 +30,7 @@ def inefficiency(kernel: Kernel, law: StateLaw) -> Bounded:
     def alone(index: int) -> Bounded:
         present, absent = Constraint((1 - index, index), -1), Constraint((-index, index - 1), 0)
         piece = Piece((present, absent), {(0, 0): Fraction(1)})
-        return law.expect(
-            StateFunction(lambda q: 1.0 * ((q[:, index] > 0) & (q[:, 1 - index] == 0)), (piece,))
-        )
+        return law.expect(StateFunction(lambda q: 1.0 * ((q[:, index] > 0) & (q[:, 1 - index] == 0)), (piece,)))
 
     return kernel.beta * alone(0) + kernel.alpha * alone(1)
 

@@ -60,9 +60,7 @@ class FittedLaw:
         if math.isinf(bound):
             start = max((-c.offset for c in piece.constraints), default=0)
             if start <= 1 or self._reaches[axis] > MAX_POINTS:
-                whole = (
-                    axis_moment(side, power) * float(value) for (power,), value in piece.polynomial.items()
-                )
+                whole = (axis_moment(side, power) * float(value) for (power,), value in piece.polynomial.items())
                 return sum(whole, -self.on_axis(axis, below(piece, start)))
         count = int(bound if bound < CHEAP_POINTS else min(bound, self._reaches[axis])) + 1
         check_size(count)
@@ -120,17 +118,12 @@ def _summed(window: Window, piece: Piece) -> Bounded:
     """The sum of a piece over a window, with an allowance for the states beyond it."""
     held = np.ones(window.probabilities.shape, dtype=bool)
     for constraint in piece.constraints:
-        held &= (
-            sum(c * n for c, n in zip(constraint.coefficients, window.levels, strict=True))
-            >= -constraint.offset
-        )
+        held &= sum(c * n for c, n in zip(constraint.coefficients, window.levels, strict=True)) >= -constraint.offset
     # Beyond the window probabilities fall much faster than a polynomial grows.
     edges = [2.0 * float(np.abs(levels).max()) + 2 for levels in window.levels]
     values, sizes, farthest = np.zeros(held.shape), np.zeros(held.shape), 0.0
     for powers, coefficient in piece.polynomial.items():
-        term = float(coefficient) * math.prod(
-            n.astype(float) ** p for n, p in zip(window.levels, powers, strict=True)
-        )
+        term = float(coefficient) * math.prod(n.astype(float) ** p for n, p in zip(window.levels, powers, strict=True))
         values, sizes = values + term, sizes + np.abs(term)
         farthest += abs(coefficient) * math.prod(edge**p for edge, p in zip(edges, powers, strict=True))
     cancelled = EPSILON * float((sizes * held * np.abs(window.probabilities)).sum())

@@ -63,6 +63,4 @@ class Kernel:
         first, second = self.arrivals.rates
         served = self.beta * u + self.alpha * v
         linear = self.queue.slack * u + self.mirrored.queue.slack * v
-        return (
-            linear + u * v - (first * u + second * v) * served - (1 + served) * self.arrivals.remainder(u, v)
-        )
+        return linear + u * v - (first * u + second * v) * served - (1 + served) * self.arrivals.remainder(u, v)

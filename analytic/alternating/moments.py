@@ -108,9 +108,7 @@ class Moments:
 
 def axis_moment(boundary: Boundary, order: int) -> Bounded:
     """The sum of n^order times the probability of state n of the axis."""
-    return sum(
-        (boundary.taylor(k) * float(count) for k, count in enumerate(_surjections(_checked(order)))), ZERO
-    )
+    return sum((boundary.taylor(k) * float(count) for k, count in enumerate(_surjections(_checked(order)))), ZERO)
 
 
 def _checked(order: int) -> int:
@@ -122,6 +120,5 @@ def _checked(order: int) -> int:
 def _surjections(power: int) -> list[int]:
     """Entry k is the weight of (n choose k) in n^power."""
     return [
-        sum((-1 if (k - j) % 2 else 1) * math.comb(k, j) * j**power for j in range(k + 1))
-        for k in range(power + 1)
+        sum((-1 if (k - j) % 2 else 1) * math.comb(k, j) * j**power for j in range(k + 1)) for k in range(power + 1)
     ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
@@ -26,10 +27,20 @@ def simplified(pieces: Sequence[Piece]) -> list[Piece]:
             left, right = (piece.polynomial for piece in pieces)
             gap = {key: Fraction(d) for key in {*left, *right} if (d := left.get(key, 0) - right.get(key, 0))}
             pieces = [Piece((), right), Piece((one,), gap)]
-    return [
-        Piece(tuple(c for c in piece.constraints if min(*c.coefficients, c.offset) < 0), piece.polynomial)
-        for piece in pieces
-    ]
+    return [_trimmed(piece) for piece in pieces]
+
+
+def _trimmed(piece: Piece) -> Piece:
+    """Also without a last row or column on which the polynomial vanishes, as that of q1 max(1 - q2, 0) does."""
+    constraints = [c for c in piece.constraints if min(*c.coefficients, c.offset) < 0]
+    for axis, bound in enumerate(upper_bounds(constraints, 2)):
+        if math.isfinite(bound):
+            on_edge: dict[int, Fraction] = defaultdict(Fraction)
+            for key, value in piece.polynomial.items():
+                on_edge[key[1 - axis]] += value * int(bound) ** key[axis]
+            if not any(on_edge.values()):
+                constraints.append(Constraint((axis - 1, -axis), int(bound) - 1))
+    return Piece(tuple(constraints), piece.polynomial)
 
 
 def form_of(constraint: Constraint) -> Form:
@@ -44,15 +55,11 @@ def along(form: Form, piece: Piece) -> Piece | None:
         return None
     axis = 0 if form[0] else 1
     single = {
-        (key[axis],): value / form[axis] ** key[axis]
-        for key, value in piece.polynomial.items()
-        if not key[1 - axis]
+        (key[axis],): value / form[axis] ** key[axis] for key, value in piece.polynomial.items() if not key[1 - axis]
     }
     if in_both(form, single) != dict(piece.polynomial):
         return None
-    return Piece(
-        tuple(Constraint((c.coefficients[axis] // form[axis],), c.offset) for c in piece.constraints), single
-    )
+    return Piece(tuple(Constraint((c.coefficients[axis] // form[axis],), c.offset) for c in piece.constraints), single)
 
 
 def in_both(form: Form, single: Polynomial) -> Polynomial:

@@ -128,9 +128,7 @@ class _System:
         matrix, right = rows[:, :-1], rows[:, -1]
         try:
             square = len(matrix) == matrix.shape[1]
-            solution = (
-                np.linalg.solve(matrix, right) if square else np.linalg.lstsq(matrix, right, rcond=0)[0]
-            )
+            solution = np.linalg.solve(matrix, right) if square else np.linalg.lstsq(matrix, right, rcond=0)[0]
         except np.linalg.LinAlgError:
             raise NotConverged("the linear system is singular; lower degree, or use boundary") from None
         return self._result(solution.real, float(np.linalg.cond(matrix)))

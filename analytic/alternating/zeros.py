@@ -94,9 +94,7 @@ def grid_tuples(kernel: Kernel, spacing: int) -> tuple[Tuples, Tuples]:
     return half(kernel), half(kernel.mirrored)[::-1]
 
 
-def _newton(
-    step: Callable[[ComplexArray], ComplexArray], start: ComplexArray
-) -> tuple[ComplexArray, AnyArray]:
+def _newton(step: Callable[[ComplexArray], ComplexArray], start: ComplexArray) -> tuple[ComplexArray, AnyArray]:
     """The last iterates, and which of them have settled."""
     with np.errstate(all="ignore"):
         for _ in range(MAX_NEWTON_STEPS):

@@ -62,9 +62,7 @@ class AlternatingService(Model):
     rates: Annotated[tuple[RateOrZero, RateOrZero], Two] | None = Field(
         None, description="mean arrivals per slot of each class; not for identical_bernoulli and table"
     )
-    rate: RateOrZero | None = Field(
-        None, description="identical_bernoulli: chance of one arrival of each class"
-    )
+    rate: RateOrZero | None = Field(None, description="identical_bernoulli: chance of one arrival of each class")
     inlets: Count | None = Field(None, description="switch: inlets, each with at most one arrival per slot")
     pmf: Annotated[Any, BeforeValidator(families.checked_table)] = Field(
         None, description="table: pmf[i][j] is the chance of i arrivals of class 1 and j of class 2"
@@ -184,9 +182,7 @@ class AlternatingService(Model):
         """The index of the queue whose customers have this delay."""
         index = self.customer_variables.index((variable,))
         if not self.arrival_law.rates[index]:
-            raise UnsupportedError(
-                f"{variable} is undefined, since no customer of class {index + 1} ever arrives"
-            )
+            raise UnsupportedError(f"{variable} is undefined, since no customer of class {index + 1} ever arrives")
         return index
 
     def customer_view(self, variable: str) -> CustomerView:
@@ -194,9 +190,7 @@ class AlternatingService(Model):
         if queue := self.own_queue(index):
             return PlaceView(index, queue)
         rate = self.arrival_law.rates[index]
-        return LittleView(
-            lambda states: states[:, index] / rate, lambda states: np.ones(len(states)), MEAN_DELAY_ONLY
-        )
+        return LittleView(lambda states: states[:, index] / rate, lambda states: np.ones(len(states)), MEAN_DELAY_ONLY)
 
     # Checks
 
@@ -227,9 +221,7 @@ class AlternatingService(Model):
             return (
                 little,
                 Identity("the server idles only in an empty system", lambda m: m("P(0,0)"), lambda m: idle),
-                Identity(
-                    "the total is one queue", lambda m: m("E[q1+q2]"), lambda m: self.kernel.pooled.mean
-                ),
+                Identity("the total is one queue", lambda m: m("E[q1+q2]"), lambda m: self.kernel.pooled.mean),
                 Identity(
                     "class 1 is served as fast as it arrives",
                     lambda m: a * m("P(q1>0)") + b * m("P(q1>0, q2=0)"),

@@ -46,9 +46,7 @@ def checked_table(value: object) -> tuple[tuple[float, ...], ...] | None:
         return None
     rows = value.tolist() if isinstance(value, np.ndarray) else value
     if not (
-        isinstance(rows, list | tuple)
-        and rows
-        and all(isinstance(row, list | tuple | np.ndarray) for row in rows)
+        isinstance(rows, list | tuple) and rows and all(isinstance(row, list | tuple | np.ndarray) for row in rows)
     ):
         raise ValueError("must be a list of rows, as [[0.7,0.1],[0.2,0]]")
     if len({len(row) for row in rows}) > 1:
@@ -86,9 +84,7 @@ def arrival_law(arrivals: Any, given: Mapping[str, Any]) -> laws.ArrivalLaw:
     named = isinstance(arrivals, str)
     if named and arrivals not in FAMILIES:
         raise unknown("family of arrivals", arrivals, FAMILIES)
-    needed, title = (
-        (FAMILIES[arrivals], f"arrivals={arrivals}") if named else ((), "a pair of scipy.stats laws")
-    )
+    needed, title = (FAMILIES[arrivals], f"arrivals={arrivals}") if named else ((), "a pair of scipy.stats laws")
     for name in given:
         if name not in needed:
             takes = " and ".join(needed) or "no further parameter"

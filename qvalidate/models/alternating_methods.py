@@ -45,9 +45,7 @@ def methods(model: AlternatingService) -> Sequence[Method]:
         "exact laws: the joint one where it is known, else the single queues and their delays",
         partial(_closed_form, model),
     )
-    fitted = Method(
-        "boundary", "the boundary functions, fitted on the unit circles", partial(_boundary, model)
-    )
+    fitted = Method("boundary", "the boundary functions, fitted on the unit circles", partial(_boundary, model))
     exact = (closed, fitted) if _joint_law(model) else (fitted, closed)
     return (*exact, *_schemes(model))
 
@@ -102,9 +100,7 @@ def _boundary(
 
     found = fitted(model.kernel)
     missed = f"The residual is {found.residual:.1e}, above the tolerance; the intervals allow for it."
-    return _of_boundaries(
-        model, found, [missed] if found.residual > tolerance else [], _best_alpha(model, law_for)
-    )
+    return _of_boundaries(model, found, [missed] if found.residual > tolerance else [], _best_alpha(model, law_for))
 
 
 def _schemes(model: AlternatingService) -> Sequence[Method]:
@@ -113,17 +109,13 @@ def _schemes(model: AlternatingService) -> Sequence[Method]:
 
     def on_angles(angles: Callable[[int], Any], degree: int = 10, poles: int = 1, bits: int = 53) -> Analysis:
         bits = options.whole("bits", bits, schemes.DOUBLE_BITS, 1024)
-        return _approximation(
-            model, schemes.on_angles(model.kernel, angles(_degree(degree)), _poles(poles), bits)
-        )
+        return _approximation(model, schemes.on_angles(model.kernel, angles(_degree(degree)), _poles(poles), bits))
 
     def grid(degree: int = 15, poles: int = 1, spacing: int | None = None, square: bool = False) -> Analysis:
         if not isinstance(square, bool):
             raise InputError(f"square must be true or false, not {quoted(square)}")
         spacing = None if spacing is None else options.whole("spacing", spacing, 2, 30)
-        return _approximation(
-            model, schemes.on_grid(model.kernel, _degree(degree), _poles(poles), spacing, square)
-        )
+        return _approximation(model, schemes.on_grid(model.kernel, _degree(degree), _poles(poles), spacing, square))
 
     refusal, known_poles = _scheme_conditions(model)
     degrees = [{"degree": degree} for degree in (5, 10, 15)]
@@ -171,19 +163,13 @@ def _poles(value: object) -> int:
 
 def _approximation(model: AlternatingService, found: Boundaries) -> Analysis:
     size = min(model.kernel.queue.empty, model.kernel.mirrored.queue.empty)
-    notes = [
-        f"The residual is {found.residual:.1e}, so probabilities on the axes may be off by {found.error:.1e}."
-    ]
+    notes = [f"The residual is {found.residual:.1e}, so probabilities on the axes may be off by {found.error:.1e}."]
     if not found.error <= DIVERGED * size:
-        notes.append(
-            "The scheme diverges, or is too coarse, for these parameters: do not trust it; use boundary."
-        )
+        notes.append("The scheme diverges, or is too coarse, for these parameters: do not trust it; use boundary.")
     return _of_boundaries(model, found, notes, {})
 
 
-def _of_boundaries(
-    model: AlternatingService, found: Boundaries, notes: Sequence[str], more: Quantities
-) -> Analysis:
+def _of_boundaries(model: AlternatingService, found: Boundaries, notes: Sequence[str], more: Quantities) -> Analysis:
     def constant(value: float) -> Callable[[], float]:
         return lambda: value
 
@@ -193,14 +179,10 @@ def _of_boundaries(
             powers = [*range(side.basis.degree + 1), *[side.basis.degree + 1] * len(side.basis.excesses)]
             poles = [*[np.inf] * (side.basis.degree + 1), *(1 + side.basis.excesses).tolist()]
             for power, pole, weight in zip(powers, poles, side.weights.tolist(), strict=True):
-                rows.append(
-                    {"function": name, "power": power, "pole": pole, "weight": weight, "size": abs(weight)}
-                )
+                rows.append({"function": name, "power": power, "pole": pole, "weight": weight, "size": abs(weight)})
         return rows
 
-    quantities = {
-        name: constant(value) for name, value in {"residual": found.residual, **found.diagnostics}.items()
-    }
+    quantities = {name: constant(value) for name, value in {"residual": found.residual, **found.diagnostics}.items()}
     return _analysis(model, SplitLaw(found.equation, found), {**quantities, **more}, notes, terms)
 
 
@@ -232,9 +214,7 @@ def _analysis(
         index = model.customer_class(variable)
         if queue := model.own_queue(index):
             return Delay(queue, content_law(queue))
-        return MeanOnly(
-            design.mean_content(law, index) / model.arrival_law.rates[index], Bounded(1.0), MEAN_DELAY_ONLY
-        )
+        return MeanOnly(design.mean_content(law, index) / model.arrival_law.rates[index], Bounded(1.0), MEAN_DELAY_ONLY)
 
     def inefficiency() -> Bounded:
         return Bounded(0.0) if model.work_conserving else design.inefficiency(model.kernel, law)

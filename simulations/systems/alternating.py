@@ -27,9 +27,7 @@ class AlternatingSystem:
     def start(self, env: simpy.Environment, record: Recorder, draws: Draws) -> None:
         env.process(self.slots(env, record, draws))
 
-    def slots(
-        self, env: simpy.Environment, record: Recorder, draws: Draws
-    ) -> Generator[simpy.Event, None, None]:
+    def slots(self, env: simpy.Environment, record: Recorder, draws: Draws) -> Generator[simpy.Event, None, None]:
         """One process does all steps of a slot: several that woke at one instant would leave the order open."""
         lines: tuple[deque[int], deque[int]] = (deque(), deque())  # the slot in which each customer arrived
         coin, batch, slot = draws.uniform(), draws.stream(self.batches), 0
@@ -70,9 +68,7 @@ class AlternatingSystem:
                 first, second, _ = random.multinomial(given["inlets"], [*chances, 1 - chances.sum()], slots).T
             case "table":
                 pmf = np.array(given["pmf"])
-                first, second = np.unravel_index(
-                    random.choice(pmf.size, slots, p=pmf.ravel() / pmf.sum()), pmf.shape
-                )
+                first, second = np.unravel_index(random.choice(pmf.size, slots, p=pmf.ravel() / pmf.sum()), pmf.shape)
             case laws:
                 first, second = (law.rvs(size=slots, random_state=random) for law in laws)
         return np.column_stack([first, second]).astype(np.int64)
