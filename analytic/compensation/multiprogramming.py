@@ -1,8 +1,8 @@
-"""Hofri's multiprogramming queues (Adan 1991, chapter 4): a random walk with one series and explicit constants.
+"""Hofri's multiprogramming queues (Adan 1991, chapter 4): a walk with one series and explicit constants.
 
 With m jobs at the processor and n waiting for input-output, and m + n above the convergence index,
 
-    P(m, n) = (1 - alpha_0) (1 - beta_0) sum_i d_i (c_i alpha_i^m + c_{i+1} alpha_{i+1}^m) beta_i^n       (4.20)
+    P(m, n) = (1 - alpha_0) (1 - beta_0) sum_i d_i (c_i alpha_i^m + c_{i+1} alpha_{i+1}^m) beta_i^n   (4.20)
 
 The terms alternate, and lemma 4.2 says from where on they fall. The lower levels follow by a recursion.
 """
@@ -34,7 +34,7 @@ from analytic.product_form.block import radius
 
 MAX_LEVEL = 500
 """Of the recursion, which then covers 125,751 states in about a second."""
-BITS = PRECISIONS[1].bits
+BITS = 512
 """For single terms and their partial sums."""
 TABLE_ACCURACY = 1e-3
 """The relative accuracy for which tables 4.1 and 4.2 count terms."""
@@ -63,16 +63,9 @@ class Term:
     def mean_parts(self, level: int) -> tuple[Ball, Ball]:
         """What it adds to E[n] above the level, in the rows n <= level and in the others (4.24)."""
         beta = self.beta
-        parts = [
-            (c / (1 - alpha), alpha)
-            for c, alpha in ((self.first, self.alpha), (self.second, self.next_alpha))
-        ]
-        low = sum(
-            n * beta**n * c * alpha ** (level + 1 - n) for c, alpha in parts for n in range(1, level + 1)
-        )
-        high = (
-            (parts[0][0] + parts[1][0]) * (level + 1 - level * beta) / (1 - beta) ** 2 * beta ** (level + 1)
-        )
+        parts = [(c / (1 - alpha), alpha) for c, alpha in ((self.first, self.alpha), (self.second, self.next_alpha))]
+        low = sum(n * beta**n * c * alpha ** (level + 1 - n) for c, alpha in parts for n in range(1, level + 1))
+        high = (parts[0][0] + parts[1][0]) * (level + 1 - level * beta) / (1 - beta) ** 2 * beta ** (level + 1)
         return arb(0) + low, high
 
 
@@ -178,7 +171,7 @@ def solve(queues: Queues, level: int) -> tuple[SeriesLaw, bool]:
 
 
 def term_table(queues: Queues, law: SeriesLaw) -> list[dict[str, float | int]]:
-    """A row per term. Its size is its modulus on the lowest level that the series gives, summed over that level;
+    """A row per term. Its size is the modulus of its sum over the lowest level that the series gives;
     where the ratio bound is below 1, that bounds the error of stopping there."""
     rows: list[dict[str, float | int]] = []
     states = levels(law.level, law.level)
@@ -205,7 +198,7 @@ def _small_root(a: Ball, b: Ball, surplus: Ball) -> tuple[Ball, Ball]:
 
 
 def _series(queues: Queues, level: int, precision: Precision) -> Series:
-    """Good from `level` upward. Once the ratio bound is below 1, the last term bounds the error (section 4.3)."""
+    """Good from `level` upward. With a ratio bound below 1, the last term bounds the error (section 4.3)."""
     cut, ends = arb(2) ** -precision.cut_bits, ((level, 0), (0, level))
     interior, vertical, peaks = [], [], [arb(0), arb(0)]
     for term in itertools.islice(queues.terms(), most_terms(level) // 2):
@@ -232,9 +225,7 @@ def _lower_levels(queues: Queues, series: Series, top: int) -> list[list[Ball]]:
     The x_k of (4.23) grow geometrically, so only their ratios x_{k+1} / x_k are kept.
     """
     onward, back, leaving = queues.rates()
-    excess = itertools.accumulate(
-        range(top), lambda last, _: leaving + back * last / (onward + last), initial=leaving
-    )
+    excess = itertools.accumulate(range(top), lambda last, _: leaving + back * last / (onward + last), initial=leaving)
     ratios = [onward + part for part in excess]
     rows = [list(series.on_level(top + 1))]
     for level in range(top, -1, -1):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,13 +23,13 @@ class Block:
 
         sum over terms k of  weights[a, k] exp(i log_ratios[k, 0] + j log_ratios[k, 1])
 
-    for 0 <= i < lengths[a, 0] and 0 <= j < lengths[a, 1]. There are 0, 1 or 2 directions (points, rays, cones),
-    and lengths may be infinite. Ratios are held as logarithms because a rounded ratio raised to the power m is
-    off by m ulps, and 1 - ratio cancels in heavy traffic.
+    for 0 <= i < lengths[a, 0] and 0 <= j < lengths[a, 1]. There are 0, 1 or 2 directions (points, rays,
+    cones), and lengths may be infinite. Ratios are held as logarithms because a rounded ratio raised to the
+    power m is off by m ulps, and 1 - ratio cancels in heavy traffic.
 
-    `weights` and `log_ratios` are real, complex, or object arrays of flint.acb where terms cancel beyond double
-    precision. `errors` is the absolute error of each weight, in double precision. `shared_error` is a further
-    relative error of each state's sum over the terms, which their cancellation does not magnify.
+    `weights` and `log_ratios` are real, complex, or object arrays of flint balls where terms cancel beyond
+    double precision. `errors` is the absolute error of each weight, in double precision. `shared_error` is a
+    further relative error of each state's sum over the terms, which their cancellation does not magnify.
     """
 
     apexes: IntArray
@@ -50,13 +51,9 @@ class Block:
         """Single states, one per row."""
         apexes = np.asarray(states, dtype=np.int64)
         values = np.asarray(probabilities, dtype=float)
-        errors = np.abs(values) * np.asarray(relative_error, dtype=float) + np.asarray(
-            absolute_error, dtype=float
-        )
+        errors = np.abs(values) * np.asarray(relative_error, dtype=float) + np.asarray(absolute_error, dtype=float)
         directions = np.empty((0, apexes.shape[1]), dtype=np.int64)
-        return Block(
-            apexes, directions, np.empty((1, 0)), values[:, None], errors[:, None], np.empty((len(values), 0))
-        )
+        return Block(apexes, directions, np.empty((1, 0)), values[:, None], errors[:, None], np.empty((len(values), 0)))
 
     @staticmethod
     def cones(
@@ -67,7 +64,10 @@ class Block:
         *,
         relative_error: float,
     ) -> Block:
-        """Endless rays or cones. Shapes: (apexes, columns), (1 or 2, columns), (terms, 1 or 2), (apexes, terms)."""
+        """Endless rays or cones.
+
+        Shapes: (apexes, columns), (1 or 2, columns), (terms, 1 or 2), (apexes, terms).
+        """
         origins, steps = np.asarray(apexes, dtype=np.int64), np.asarray(directions, dtype=np.int64)
         logs = np.asarray(log_ratios).reshape(-1, len(steps))
         if logs.dtype != object:
@@ -98,12 +98,15 @@ class Block:
         """Leave out the first `steps[a]` states of each box along a direction."""
         if not steps.any():
             return self
-        exponents = steps[:, None] * self.log_ratios[None, :, axis]
-        factors = np.exp(exponents)
-        weights = self.weights * factors
-        errors = self.errors * magnitude(factors)
-        if weights.dtype != object:
-            errors += 2 * EPSILON * np.abs(exponents) * np.abs(weights)
+        logs = self.log_ratios[:, axis]
+        if logs.dtype == object:
+            weights = self.weights * _ball_powers(logs, steps)
+            errors = self.errors * np.exp(steps[:, None] * real_part(logs))
+        else:
+            exponents = steps[:, None] * logs
+            factors = np.exp(exponents)
+            weights = self.weights * factors
+            errors = self.errors * np.abs(factors) + 2 * EPSILON * np.abs(exponents) * magnitude(weights)
         lengths = self.lengths.copy()
         lengths[:, axis] -= steps
         apexes = self.apexes + steps[:, None] * self.directions[axis]
@@ -144,6 +147,14 @@ class Block:
         """Sums over the terms in double precision, and all their error, given that of the weights."""
         values = real_part(sums)
         return values, errors + radius(sums) + self.shared_error * np.abs(values)
+
+
+def _ball_powers(logs: AnyArray, steps: IntArray) -> AnyArray:
+    """exp(steps[a] logs[k]) from two short tables, as a flint exponential costs as much as twenty products."""
+    stride = math.isqrt(len(steps))
+    parts = (np.unique(part, return_inverse=True) for part in (steps - steps % stride, steps % stride))
+    coarse, fine = (np.exp(distinct[:, None] * logs)[where] for distinct, where in parts)
+    return np.asarray(coarse * fine if stride > 1 else coarse)
 
 
 def real_part(values: AnyArray) -> FloatArray:

@@ -47,12 +47,14 @@ class ProductFormLaw:
         return Bounded(value, error + float(radius(np.array(total))) + EPSILON * abs(value))
 
     def raw_sum(self, pieces: Iterable[Piece]) -> tuple[Any, float]:
-        """The sum in the number type of the weights (a ball, for flint numbers), and the error of the weights."""
+        """The sum in the number type of the weights (a ball, for flint numbers), and their error."""
         total, error = 0, 0.0
         with self._precision():
             for piece in pieces:
                 for block in self.restrict(piece.constraints).blocks:
                     part, part_error = polynomial_sum(block, piece.polynomial)
+                    if self.bits and block.weights.dtype != object:
+                        part = part.real  # a real ball cannot be added to a complex double
                     total, error = total + part, error + part_error
         return total, error
 
@@ -122,9 +124,7 @@ def _projected(block: Block, form: Constraint) -> Block:
     for axis in reversed(range(block.rank)):
         if form.linear_part(block.directions)[axis] == 0:
             sums = power_sums(block.log_ratios[:, axis], block.lengths[:, axis], 0)[0]
-            block = replace(
-                block, weights=block.weights * sums, errors=block.errors * magnitude(sums)
-            ).without(axis)
+            block = replace(block, weights=block.weights * sums, errors=block.errors * magnitude(sums)).without(axis)
     if block.rank == 2:
         axis = max((0, 1), key=block.decay)
         block = slices(block, axis, block.lengths[:, axis])
@@ -139,9 +139,7 @@ def _locate(block: Block, states: IntArray) -> Iterator[tuple[IntArray, Block]]:
         places: dict[tuple[int, ...], list[int]] = {}
         for row, state in enumerate(states.tolist()):
             places.setdefault(tuple(state), []).append(row)
-        pairs = [
-            (row, a) for a, apex in enumerate(block.apexes.tolist()) for row in places.get(tuple(apex), ())
-        ]
+        pairs = [(row, a) for a, apex in enumerate(block.apexes.tolist()) for row in places.get(tuple(apex), ())]
         rows, owners = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
         yield rows, block.take(owners)
         return
@@ -180,10 +178,7 @@ def _windows(block: Block, counts: IntArray) -> Iterator[tuple[IntArray, FloatAr
     chunk = max(1, 2**20 // len(block.log_ratios))
     for owner, shape in enumerate(counts.tolist()):
         for starts in itertools.product(*(range(0, count, chunk) for count in shape)):
-            steps = [
-                np.arange(start, min(start + chunk, count))
-                for start, count in zip(starts, shape, strict=True)
-            ]
+            steps = [np.arange(start, min(start + chunk, count)) for start, count in zip(starts, shape, strict=True)]
             powers = [np.exp(step[:, None] * block.log_ratios[:, axis]) for axis, step in enumerate(steps)]
             across = powers[1].T if block.rank == 2 else np.ones((len(block.log_ratios), 1))
             values, errors = block.summed(

@@ -20,13 +20,9 @@ Expansion = dict[tuple[int, ...], AnyArray]
 def polynomial_sum(block: Block, polynomial: Polynomial) -> tuple[Any, float]:
     """The sum over the block, in the number type of its weights, and its absolute error."""
     denominator = math.lcm(*(coefficient.denominator for coefficient in polynomial.values()))
-    expansion = _in_box_coordinates(
-        block, {key: int(value * denominator) for key, value in polynomial.items()}
-    )
+    expansion = _in_box_coordinates(block, {key: int(value * denominator) for key, value in polynomial.items()})
     degree = max((sum(exponents) for exponents in expansion), default=0)
-    sums = [
-        power_sums(block.log_ratios[:, axis], block.lengths[:, axis], degree) for axis in range(block.rank)
-    ]
+    sums = [power_sums(block.log_ratios[:, axis], block.lengths[:, axis], degree) for axis in range(block.rank)]
     exact = block.weights.dtype == object
     errors = block.errors * (1 + degree)
     if not exact:
@@ -82,7 +78,7 @@ def _finite_sums(log_ratios: AnyArray, lengths: AnyArray, degree: int) -> list[A
 
 
 def _in_box_coordinates(block: Block, polynomial: dict[tuple[int, ...], int]) -> Expansion:
-    """Substitute apex + i directions[0] + j directions[1], in integers, so that (q1 - q2)^n cancels exactly."""
+    """Substitute apex + i directions[0] + j directions[1], in integers, so (q1 - q2)^n cancels exactly."""
     size = int(np.abs(block.apexes).max() + np.abs(block.directions).sum()) + 1
     bound = sum(abs(value) * size ** sum(exponents) for exponents, value in polynomial.items())
     apexes = block.apexes if bound < 2**62 else block.apexes.astype(object)

@@ -55,9 +55,7 @@ class Multiprogramming(Model):
 
     def check(self) -> None:
         if not self.exit_probability:
-            raise UnstableError(
-                f"{self.name} is unstable: no job ever leaves; make exit_probability positive"
-            )
+            raise UnstableError(f"{self.name} is unstable: no job ever leaves; make exit_probability positive")
         super().check()
 
     @classmethod
@@ -112,15 +110,9 @@ class Multiprogramming(Model):
             )
 
         return (
-            Identity(
-                "Little's law", lambda read: read("P(m>0)"), lambda _: load
-            ),  # for the processor's server
-            Identity(
-                "M/M/1 mean at the processor", lambda read: read("E[m]"), lambda read: load * read("E[m+1]")
-            ),
-            Identity(
-                "M/M/1 law at the processor", lambda read: read("P(m=2)"), lambda read: load * read("P(m=1)")
-            ),
+            Identity("Little's law", lambda read: read("P(m>0)"), lambda _: load),  # for the processor's server
+            Identity("M/M/1 mean at the processor", lambda read: read("E[m]"), lambda read: load * read("E[m+1]")),
+            Identity("M/M/1 law at the processor", lambda read: read("P(m=2)"), lambda read: load * read("P(m=1)")),
             Identity("new jobs replace those that leave", lambda read: read("P(n=0)"), lambda _: leave),
             Identity(
                 "mean of the input-output queue",

@@ -42,9 +42,7 @@ def compensation(model: Multiprogramming) -> Method:
             f"the others from {len(law.series.vertical)} terms of the series."
         ]
         if not has_all_digits:
-            notes.append(
-                "The mass lies far from the origin; the tiny probabilities near it have wide intervals."
-            )
+            notes.append("The mass lies far from the origin; the tiny probabilities near it have wide intervals.")
         return Analysis(
             law,
             quantities={
@@ -58,9 +56,7 @@ def compensation(model: Multiprogramming) -> Method:
         )
 
     reason = solver.cost_refusal(limit)
-    return Method(
-        "compensation", SUMMARY, solve, reason and f"{reason}; use method=chain or a larger exit_probability"
-    )
+    return Method("compensation", SUMMARY, solve, reason and f"{reason}; use method=chain or a larger exit_probability")
 
 
 def _means(model: Multiprogramming, law: SeriesLaw) -> Quantities:
@@ -103,7 +99,5 @@ def _without_processor(io_rate: float, level: int | None = None) -> Analysis:
             "p_empty": lambda: 1,
             "mean_time_in_system": lambda: Bounded.of(1 / io_rate),
         },
-        notes=lambda: [
-            "Every job leaves after its first input-output service, so the state is always (0,0)."
-        ],
+        notes=lambda: ["Every job leaves after its first input-output service, so the state is always (0,0)."],
     )

@@ -57,9 +57,7 @@ class RandomWalk(Model):
 
     name = "random_walk"
     state_variables = ("m", "n")
-    stability = (
-        "an interior drift towards an axis, and a drift towards the origin along each axis it keeps to"
-    )
+    stability = "an interior drift towards an axis, and a drift towards the origin along each axis it keeps to"
     rate_parameters = tuple(REGIONS)
     examples = (
         {  # four series
@@ -111,9 +109,7 @@ class RandomWalk(Model):
 
     def transitions(self, state: State) -> Iterator[tuple[State, float]]:
         m, n = state
-        for name, rate in ((self.origin, self.vertical), (self.horizontal, self.interior))[m > 0][
-            n > 0
-        ].items():
+        for name, rate in ((self.origin, self.vertical), (self.horizontal, self.interior))[m > 0][n > 0].items():
             yield (m + COMPASS[name][0], n + COMPASS[name][1]), rate
 
     def step_classes(self, states: IntArray) -> IntArray:
@@ -122,10 +118,12 @@ class RandomWalk(Model):
 
     @property
     def load(self) -> float:
-        """Along the busier axis, far from the origin: the rate of outward steps over that of inward steps."""
+        """The largest ratio of outward to inward steps far from the origin: in the interior, towards the
+        axis that pulls harder, and along each axis that the walk keeps to."""
         walk = self.walk
+        inside = min(up / down for up, down in (flows(walk.interior, axis) for axis in (0, 1)) if down)
         pairs = [pair for side in (walk, walk.transposed()) if (pair := side.horizontal_flows())]
-        return max(float(outward / inward) for outward, inward in pairs)
+        return float(max(inside, *(outward / inward for outward, inward in pairs)))
 
     def check(self) -> None:
         for region in ("interior", "horizontal", "vertical"):
@@ -220,13 +218,14 @@ def _check_interior_drift(walk: Walk) -> None:
     pairs = [flows(walk.interior, axis) for axis in (0, 1)]
     if all(min(pair) >= CRITICAL_LOAD * max(pair) for pair in pairs):
         raise InputError(
-            "the interior drift is zero, so drifts do not decide whether the walk is ergodic, and if it is, its "
-            "tails are too heavy for every method here; give the interior a drift towards an axis"
+            "the interior drift is zero, so drifts do not decide whether the walk is ergodic, and no method "
+            "here covers it; give the interior a drift towards an axis"
         )
-    if min(drift := walk.drift()) >= 0:
+    if all(up >= CRITICAL_LOAD * down for up, down in pairs):
+        drift = walk.drift()
         raise UnstableError(
-            f"the walk is not ergodic: its interior drift ({float(drift[0]):.6g}, {float(drift[1]):.6g}) points "
-            "towards neither axis; raise the rates of the interior steps to the south or the west"
+            f"the walk is not ergodic: its interior drift ({float(drift[0]):.6g}, {float(drift[1]):.6g}) "
+            "points towards neither axis; raise the rates of the interior steps to the south or the west"
         )
 
 
@@ -238,10 +237,8 @@ def _check_axis(walk: Walk, axis: str) -> None:
     if inward < CRITICAL_LOAD * outward:
         share = float(outward / (outward + inward))
         raise UnstableError(
-            f"the walk is not ergodic: it escapes along the {axis} axis, where {share:.6%} of its steps in that "
-            f"direction lead outward; {mend}"
+            f"the walk is not ergodic: it escapes along the {axis} axis, where a share {share:.6g} of its "
+            f"steps along it lead outward; {mend}"
         )
     if outward >= CRITICAL_LOAD * inward:
-        raise UnstableError(
-            f"the walk is on the edge of stability: it has no drift along the {axis} axis; {mend}"
-        )
+        raise UnstableError(f"the walk is on the edge of stability: it has no drift along the {axis} axis; {mend}")

@@ -23,14 +23,12 @@ def compensation(walk: Walk, rising_steps: Sequence[str]) -> Method:
     def solve(level: int | None = None) -> Analysis:
         if level is None:
             return _analysis(walk, limit, solver.default_level(limit))
-        return _analysis(
-            walk, limit, options.whole("level", level, max(3, limit.index + 2), solver.MAX_LEVEL)
-        )
+        return _analysis(walk, limit, options.whole("level", level, max(3, limit.index + 2), solver.MAX_LEVEL))
 
     if rising_steps:
         reason: str | None = (
-            f"the interior has steps to the {' and '.join(rising_steps)}, and with any step to the N, NE or E "
-            "the compensation terms do not tend to zero"
+            f"the interior has steps to the {' and '.join(rising_steps)}, and with any step to the N, NE "
+            "or E the compensation terms do not tend to zero"
         )
     else:
         limit = solver.convergence(walk)
@@ -84,14 +82,10 @@ def _decay(tails_of: Tails, variable: str) -> Bounded:
 def _diagnosis(walk: Walk, solution: solver.WalkSolution, limit: Convergence, tails_of: Tails) -> list[str]:
     law = solution.law
     drift = ", ".join(f"{float(part):.6g}" for part in walk.drift())
-    notes = [
-        f"Compensation applies: the interior has no N, NE or E step, and the walk is ergodic (drift {drift})."
-    ]
+    notes = [f"Compensation applies: the interior has no N, NE or E step, and the walk is ergodic (drift {drift})."]
     if solution.roots:
         roots = ", ".join(f"{name} = {root.value:.12g}" for name, root in solution.roots.items())
-        decays = ", ".join(
-            f"{_decay(tails_of, variable).value:.12g} in {variable}" for variable in DECAYS.values()
-        )
+        decays = ", ".join(f"{_decay(tails_of, variable).value:.12g} in {variable}" for variable in DECAYS.values())
         notes += [
             f"Feasible roots, one series each: {roots}.",
             f"The convergence index is {limit.index}. Levels m + n <= {law.level} come from a finite system, "
@@ -99,17 +93,14 @@ def _diagnosis(walk: Walk, solution: solver.WalkSolution, limit: Convergence, ta
             f"Decay rates: {decays}.",
         ]
     else:
-        notes.append(
-            "No step on an axis raises m + n, so there is no root and the walk stays near the origin."
-        )
+        notes.append("No step on an axis raises m + n, so there is no root and the walk stays near the origin.")
     if SE not in walk.interior or NW not in walk.interior:
         notes.append(
             "The interior lacks an SE or an NW step. It was given one at a rate too small to show in any "
             "result; the index and the terms are those of that walk."
         )
     if solution.failures:
-        notes.append(
-            f"A self-check failed at lower precision: {solution.failures[0]}. The result is from {law.bits} bits, "
-            f"with the rates moved by about {solver.NUDGE:.0e} of their size to part roots that coincide."
-        )
+        notes.append(f"A self-check failed: {solution.failures[-1]}. The precision was raised to {law.bits} bits.")
+    if solution.nudged:
+        notes.append(f"The rates were moved by about {solver.NUDGE:.0e} of their size, to part equal roots.")
     return notes

@@ -1,4 +1,4 @@
-"""Jobs that go back and forth between an input-output unit and a processor, until they leave from the first."""
+"""Jobs that go back and forth between an input-output unit and a processor, until they leave."""
 
 from __future__ import annotations
 

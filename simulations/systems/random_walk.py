@@ -1,4 +1,4 @@
-"""A particle in the quarter plane. Every step that is open to it has an exponential clock; the first to ring wins."""
+"""A particle in the quarter plane. Each step open to it has an exponential clock; the first to ring wins."""
 
 from __future__ import annotations
 
@@ -25,9 +25,7 @@ class RandomWalkSystem:
         record.state((0, 0))
         env.process(self.particle(env, record, draws))
 
-    def particle(
-        self, env: simpy.Environment, record: Recorder, draws: Draws
-    ) -> Generator[simpy.Event, None, None]:
+    def particle(self, env: simpy.Environment, record: Recorder, draws: Draws) -> Generator[simpy.Event, None, None]:
         interior, horizontal, vertical, origin = (
             {direction: draws.exponential(rate) for direction, rate in table.items()}
             for table in (self.interior, self.horizontal, self.vertical, self.origin)

@@ -70,7 +70,7 @@ class Axis:
         return scale * (leaving / small + along), (alpha * small).mid(), on_axis
 
     def feasible_roots(self) -> list[Ball]:
-        """The alphas whose first term needs no compensation on this axis (equation 2.44), the positive first."""
+        """The alphas whose first term needs no compensation on this axis (2.44), the positive first."""
 
         def defect(alpha: Ball) -> Ball:
             leaving, along = self._boundary(alpha)
@@ -79,8 +79,8 @@ class Axis:
         return [sign * _root(lambda x, sign=sign: defect(sign * x)) for sign in (1, -1)[: self.root_count]]  # type: ignore[misc]
 
     def limits(self) -> tuple[Ball, Ball]:
-        """As alpha tends to 0: A1 / A2, by which two steps shrink it, and |H|, by which a compensation on this
-        axis multiplies the coefficient (lemma 2.26)."""
+        """As alpha tends to 0: A1 / A2, by which two steps shrink it, and |H|, by which a compensation on
+        this axis multiplies the coefficient (lemma 2.26)."""
         small, first = self.branches(arb(0))
         h, second = self._h, 1 / small
         if self.root_count == 2:
@@ -153,7 +153,7 @@ def _root(function: Callable[[Ball], Ball]) -> Ball:
             break
         step = value * (root - before) / (value - value_before)
         before, value_before, root = root, value, (root - step).mid()
-    margin = root * (1 - root) * arb(2) ** -(ctx.prec // 2)
+    margin = root * (1 - root) * arb(2) ** -(3 * ctx.prec // 8)
     if not (0 < root < 1 and function((root - margin).mid()) > 0 > function((root + margin).mid())):
         raise NotConverged("a feasible root is lost in rounding")
     return root

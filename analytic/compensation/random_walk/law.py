@@ -13,7 +13,7 @@ from flint import acb, ctx
 from analytic.arrays import AnyArray, FloatArray, IntArray
 from analytic.bounded import EPSILON, Bounded
 from analytic.compensation.random_walk.series import Series
-from analytic.compensation.random_walk.walk import levels
+from analytic.compensation.random_walk.walk import Point, levels
 from analytic.errors import NotConverged, TooLarge
 from analytic.laws import StateFunction
 from analytic.product_form import Block, ProductFormLaw
@@ -26,10 +26,12 @@ UNDERFLOWED = 1e-300
 MAX_BALL_TERMS = 2_000_000
 """States times terms evaluated in ball arithmetic: about ten seconds."""
 
+Points = list[Point]
+
 
 @dataclass(frozen=True)
 class SeriesLaw:
-    """A StateLaw. It sums in double precision, and at the full precision of the series where the terms cancel."""
+    """A StateLaw. It sums in double precision, and in ball arithmetic where the terms cancel."""
 
     triangle: FloatArray
     """The probabilities of `levels(0, level)`."""
@@ -71,29 +73,36 @@ class SeriesLaw:
     @cached_property
     def _rounded(self) -> ProductFormLaw | None:
         """None if the terms cancel so much that even the total mass is lost."""
-        blocks = [self._points()]
         with ctx.workprec(self.bits), np.errstate(all="ignore"):
-            for apexes, directions, ratios, weights in self._cones():
-                logs = np.array([float(abs(ratio).log()) for ratio in ratios.flat])
-                negative = np.array([ratio < 0 for ratio in ratios.flat])
-                logs = logs + 1j * np.pi * negative if negative.any() else logs
-                block = Block.cones(apexes, directions, logs, weights.astype(float), relative_error=EPSILON)
-                errors = block.errors + radius(weights)
-                blocks.append(replace(block, errors=errors, shared_error=self.relative_error))
-            law = ProductFormLaw(blocks)
+            law = ProductFormLaw([self._points(), *(self._in_doubles(*cone) for cone in self._cones())])
             return law if law.mass().error < 1e3 * SHARP else None
 
     @cached_property
     def _precise(self) -> ProductFormLaw:
+        """Only the terms that exceed their sum stay balls; the others lose nothing in double precision."""
         blocks = [self._points()]
         with ctx.workprec(self.bits):
             for apexes, directions, ratios, weights in self._cones():
-                logs = [(ratio if ratio > 0 else acb(ratio)).log() for ratio in ratios.flat]
-                block = Block.cones(
-                    apexes, directions, np.array(logs, dtype=object), weights, relative_error=0
-                )
-                blocks.append(replace(block, shared_error=self.relative_error))
+                sums = np.array([total.abs_lower() for total in weights.sum(axis=1)], dtype=object)
+                large = (abs(weights) > sums[:, None])[sums > 0].any(axis=0) | ~(sums > 0).any()
+                blocks += [
+                    build(apexes, directions, ratios[terms], weights[:, terms])
+                    for build, terms in ((self._in_balls, large), (self._in_doubles, ~large))
+                    if terms.any()
+                ]
         return ProductFormLaw(blocks, self.bits)
+
+    def _in_doubles(self, apexes: Points, directions: Points, ratios: AnyArray, weights: AnyArray) -> Block:
+        logs = np.array([float(abs(ratio).log()) for ratio in ratios.flat])
+        negative = np.array([ratio < 0 for ratio in ratios.flat])
+        logs = logs + 1j * np.pi * negative if negative.any() else logs
+        block = Block.cones(apexes, directions, logs, weights.astype(float), relative_error=EPSILON)
+        return replace(block, errors=block.errors + radius(weights), shared_error=self.relative_error)
+
+    def _in_balls(self, apexes: Points, directions: Points, ratios: AnyArray, weights: AnyArray) -> Block:
+        logs = np.array([(ratio if ratio > 0 else acb(ratio)).log() for ratio in ratios.flat], dtype=object)
+        block = Block.cones(apexes, directions, logs, weights, relative_error=0)
+        return replace(block, shared_error=self.relative_error)
 
     def _points(self) -> Block:
         return Block.points(
@@ -103,7 +112,7 @@ class SeriesLaw:
             absolute_error=self.triangle_errors + UNDERFLOWED,
         )
 
-    def _cones(self) -> Iterator[tuple[list[tuple[int, int]], list[tuple[int, int]], AnyArray, AnyArray]]:
+    def _cones(self) -> Iterator[tuple[Points, Points, AnyArray, AnyArray]]:
         """The states above the level as apexes, directions, ratios and weights: a ray on each axis, a ray for
         each low row of the interior, and a cone for its other rows."""
         series, first = self.series, self.level + 1

@@ -26,14 +26,14 @@ class Precision:
     """A series ends where its terms have fallen by this many bits."""
 
 
-PRECISIONS = (Precision(160, 80), Precision(512, 400), Precision(2048, 1600))
-"""The first settles an ordinary walk. The others are the fallback for resonance and for heavy cancellation."""
+PRECISIONS = (Precision(160, 80), Precision(256, 160), Precision(512, 400), Precision(2048, 1600))
+"""The first settles an ordinary walk. The others are the fallback for resonance and cancellation."""
 
 
 @dataclass(frozen=True)
 class Series:
-    """Rows (c, alpha, beta) give c alpha^m beta^n for m, n > 0. Rows (f, alpha) give f alpha^m on the horizontal
-    axis, and rows (e, beta) give e beta^n on the vertical one. All entries are balls."""
+    """Rows (c, alpha, beta) give c alpha^m beta^n for m, n > 0. Rows (f, alpha) give f alpha^m on the
+    horizontal axis, and rows (e, beta) give e beta^n on the vertical one. All entries are balls."""
 
     interior: AnyArray
     horizontal: AnyArray

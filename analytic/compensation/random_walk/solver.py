@@ -25,8 +25,10 @@ from analytic.errors import NotConverged
 MAX_LEVEL = 150
 """Of the finite system, which then has 11,476 states."""
 NUDGE = 2.0**-100
-"""At resonance the law has terms m alpha^m, which Adan (1991, section 2.13) finds as a limit. Moving the rates
-by this much, each by another irrational multiple, splits such a term into two large product forms."""
+"""At resonance the law has terms m alpha^m, which Adan (1991, section 2.13) finds as a limit. Moving the
+rates by this much, each by another irrational multiple, splits such a term into two large product forms."""
+FAILURES_BEFORE_NUDGE = 2
+"""The two lowest precisions could not resolve the nudge."""
 FILLER_BITS = 1200
 """A missing SE or NW step gets 2^-1200 times the smallest rate, so that all it adds is lost in underflow."""
 
@@ -40,18 +42,15 @@ class WalkSolution:
     """By root, each with its factor in the law."""
     failures: tuple[str, ...]
     """The check that failed at each lower precision."""
+    nudged: bool
 
     def terms(self) -> list[dict[str, float | int | str]]:
         with ctx.workprec(self.law.bits):
-            return [
-                {"series": name, **row}
-                for name, one in self.series.items()
-                for row in one.table(self.law.level)
-            ]
+            return [{"series": name, **row} for name, one in self.series.items() for row in one.table(self.law.level)]
 
 
 def convergence(walk: Walk) -> Convergence:
-    precision = _precisions(walk)[1]
+    precision = _precisions(walk)[-1]
     with ctx.workprec(precision.bits):
         (shrink, horizontal), (_, vertical) = (axis.limits() for axis in _axes(walk, nudged=False))
         return Convergence.of(horizontal * vertical, shrink)
@@ -61,7 +60,7 @@ def cost_refusal(walk: Walk, limit: Convergence) -> str | None:
     """Why the walk is past the limits on work, as far as that is known before the series are built."""
     if limit.index + 2 > MAX_LEVEL:
         return (
-            f"its series diverge up to level {limit.index:.6g}, and the finite system below them is limited to "
+            f"its series diverge up to level {limit.index:.6g}, and the finite system is limited to "
             f"{MAX_LEVEL} levels (the S, W and SW steps are too rare)"
         )
     level = default_level(limit)
@@ -91,11 +90,9 @@ def solve(walk: Walk, limit: Convergence, level: int) -> WalkSolution:
     raise NotConverged(f"{failures[-1]}, even with {precision.bits} bits; use method=chain, or simulate it")
 
 
-def _solve_at(
-    precision: Precision, walk: Walk, level: int, ratio: float, failures: tuple[str, ...]
-) -> WalkSolution:
-    """After a failure the rates are nudged, in case resonance was the cause."""
-    horizontal, vertical = _axes(walk, nudged=bool(failures))
+def _solve_at(precision: Precision, walk: Walk, level: int, ratio: float, failures: tuple[str, ...]) -> WalkSolution:
+    nudged = len(failures) >= FAILURES_BEFORE_NUDGE
+    horizontal, vertical = _axes(walk, nudged=nudged)
     cut, budget = arb(2) ** -precision.cut_bits, most_terms(level)
     roots: dict[str, Ball] = {}
     series: dict[str, Series] = {}
@@ -111,11 +108,13 @@ def _solve_at(
     if not mass.rel_accuracy_bits() >= 53:
         raise NotConverged("the terms of the series cancel in the total mass")
     factors = [factor / mass for factor in factors]
+    if len(factors) == 1:  # a common scale, right to double precision; its radius would meet each term alone
+        factors = [factors[0].mid()]
 
     # GTH loses a few ulps per level. Each outer probability is a positive combination of those of the exits,
     # so it has the same relative error however much its terms cancel.
     error = EPSILON * (32 + 8 * level)
-    if failures:
+    if nudged:
         error += NUDGE / min((float(1 - abs(root)) for root in roots.values()), default=1.0) ** 2
     law = SeriesLaw(
         triangle * float(1 / mass),
@@ -133,6 +132,7 @@ def _solve_at(
             for (name, one), factor in zip(series.items(), factors, strict=True)
         },
         failures,
+        nudged,
     )
 
 
@@ -142,7 +142,7 @@ def _precisions(walk: Walk) -> list[Precision]:
     # Terms grow and cancel by powers of the filler.
     return [
         Precision(precision.bits + (power + 1) * FILLER_BITS, precision.cut_bits + power * FILLER_BITS)
-        for precision, power in zip(PRECISIONS, (1, 3, 7), strict=True)
+        for precision, power in zip(PRECISIONS, (1, 1, 3, 7), strict=True)
     ]
 
 

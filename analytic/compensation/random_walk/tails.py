@@ -19,7 +19,7 @@ HIGHEST_POWER = 3
 SPURIOUS_POWER = 1e-9
 """Relative to the lower powers, the coefficient that two ratios counted as one can give to a higher power."""
 SPURIOUS_WEIGHT = 1e-24
-"""Relative to the mass of the series, what the nudging of rates and the cut can leave of terms that cancel."""
+"""Relative to the mass of the series, what nudged rates and the cut can leave of terms that cancel."""
 
 Geometrics = list[tuple[Ball, Ball]]
 """Pairs (constant, ratio), for the sum of constant * ratio^k."""

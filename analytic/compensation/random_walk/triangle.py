@@ -1,9 +1,9 @@
 """The finite system near the origin (Adan 1991, theorem 2.33), and the checks on its solution.
 
 The walk leaves the triangle of the levels up to M only from a few states on the axes, as many as there are
-series. The combination of series that is 1 in one of these exits and 0 in the others is the time spent in each
-outer state per unit of time in that exit. That gives the rates at which the walk comes back, and so a finite
-chain, which GTH elimination solves without subtraction.
+series. The combination of series that is 1 in one of these exits and 0 in the others is the time spent in
+each outer state per unit of time in that exit. That gives the rates at which the walk comes back, and so a
+finite chain, which GTH elimination solves without subtraction.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from analytic.compensation.random_walk.walk import SPARE_LEVELS, Point, Walk, le
 from analytic.errors import NotConverged
 
 RETURN_BITS = 54
-"""Every return rate must be right to double precision, so that a rare return is as accurate as a common one."""
+"""Every return rate must be right to double precision, the rare ones too."""
 RETURN_TOLERANCE = 1e-14
 """Relative difference allowed between the rates out of the triangle and back into it: rounding only."""
 BALANCE_TOLERANCE = 1e-11
@@ -57,9 +57,7 @@ def _exit_combinations(series: Sequence[Series], exits: Sequence[Point]) -> AnyA
     # A small negative root gives a tiny row, which would mislead the choice of pivots.
     scales = np.array([max(value.abs_upper() for value in row) for row in rows], dtype=object)
     try:
-        inverse = arb_mat(
-            [[value / scale for value in row] for row, scale in zip(rows, scales, strict=True)]
-        ).inv()
+        inverse = arb_mat([[value / scale for value in row] for row, scale in zip(rows, scales, strict=True)]).inv()
     except ZeroDivisionError:
         raise NotConverged("the series cannot be told apart at the edge of the finite system") from None
     return np.asarray(np.array(inverse.entries(), dtype=object).reshape(len(exits), len(exits)) / scales)

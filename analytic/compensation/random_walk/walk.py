@@ -44,12 +44,12 @@ class Walk:
         return east - west, north - south
 
     def horizontal_flows(self) -> tuple[Fraction, Fraction] | None:
-        """The eastward and westward rates, up to one factor, of a walk that stays near the horizontal axis far
-        from the origin; None if it cannot stay there.
+        """The eastward and westward rates, up to one factor, of a walk that stays near the horizontal axis
+        far from the origin; None if it cannot stay there.
 
-        A walk with an interior drift is ergodic when that drift is not into the quadrant and west exceeds east,
-        here and in the transposed walk. This is the test of Fayolle, Malyshev and Menshikov, extended to an
-        axis that the walk never leaves. Exact rationals let it see a tie.
+        A walk with an interior drift is ergodic when that drift is not into the quadrant and west exceeds
+        east, here and in the transposed walk. This is the test of Fayolle, Malyshev and Menshikov, extended
+        to an axis that the walk never leaves. Exact rationals let it see a tie.
         """
         leaving, returning = flows(self.horizontal, 1)[0], -self.drift()[1]
         if not leaving:
@@ -61,7 +61,7 @@ class Walk:
         return leaving * east + returning * axis_east, leaving * west + returning * axis_west
 
     def closed_class(self) -> tuple[list[Point], Point | None]:
-        """The states of a closed class near the origin, lowest first, and a state that never gets there, if any."""
+        """The low states of a closed class, lowest first, and a state that never gets there, if any."""
         top = CORE_LEVEL + SPARE_LEVELS
         forward = {state: [to for to, _ in self.moves(state) if sum(to) <= top] for state in levels(0, top)}
         backward = defaultdict(list)
@@ -80,8 +80,7 @@ class Walk:
 def flows(table: Table, axis: int) -> tuple[Fraction, Fraction]:
     """The total rates of the steps that raise and that lower a coordinate."""
     up, down = (
-        sum((Fraction(rate) for step, rate in table.items() if step[axis] == sign), Fraction())
-        for sign in (1, -1)
+        sum((Fraction(rate) for step, rate in table.items() if step[axis] == sign), Fraction()) for sign in (1, -1)
     )
     return up, down
 
