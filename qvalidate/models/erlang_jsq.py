@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 
 MAX_PHASES = 16
 """There are phases (phases + 1) / 2 trees, each branching `phases` times: about a second at this limit."""
-MAX_BOX = 200
+MAX_BOX = 120
+"""The box is then solved in seconds, whatever the number of phases."""
 MAX_CANCELLATION = 1e6
 """In light traffic the trees cancel by (phase_rate / arrival_rate)^(2 - 2 / phases) at the edge of the box."""
 MIN_LOAD = 1e-12

@@ -50,9 +50,13 @@ class ShortestQueue(Model):
     def load(self) -> float:
         return self.arrival_rate / (self.servers[0] * self.service_rates[0] + self.servers[1] * self.service_rates[1])
 
+    def _lead(self, q1: Any, q2: Any) -> Any:
+        """Arrivals join queue 1 where this is negative."""
+        return q1 - q2 - self.threshold
+
     def transitions(self, state: State) -> Iterator[tuple[State, float]]:
         q1, q2 = state
-        lead = q1 - q2 - self.threshold
+        lead = self._lead(q1, q2)
         first = self.tie_probability if lead == 0 else float(lead < 0)
         yield (q1 + 1, q2), self.arrival_rate * first
         yield (q1, q2 + 1), self.arrival_rate * (1 - first)
@@ -61,7 +65,7 @@ class ShortestQueue(Model):
 
     def customer_view(self, variable: str) -> CustomerView:
         def outcomes(states: IntArray) -> Iterator[Outcome]:
-            lead = states[:, 0] - states[:, 1] - self.threshold
+            lead = self._lead(states[:, 0], states[:, 1])
             first = np.where(lead == 0, self.tie_probability, lead < 0)
             for queue, chance in enumerate((first, 1 - first)):
                 servers, rate = self.servers[queue], self.service_rates[queue]
@@ -125,6 +129,9 @@ class ShortestQueue(Model):
             servers=self.servers[::-1],
         )
 
+    def look_alikes(self) -> Sequence[tuple[str, Model]]:
+        return [("a router that ignores the customers in service", FewestWaiting(**self.parameters))]
+
     @classmethod
     def draw(cls, choose: Chooser) -> dict[str, Any]:
         rate, kind = choose.rate(), choose.among(("unequal", "equal", "unequal", "threshold", "servers", "both"))
@@ -138,3 +145,19 @@ class ShortestQueue(Model):
         if kind in ("servers", "both"):
             parameters["servers"] = (choose.integer(1, 4), choose.integer(1, 4))
         return cls.at_load(choose.load(), parameters)
+
+
+class FewestWaiting(ShortestQueue):
+    """The model that results when a router compares the lengths of the waiting lines alone."""
+
+    def _lead(self, q1: Any, q2: Any) -> Any:
+        def waiting(present: Any, servers: int) -> Any:
+            return (present > servers) * (present - servers)
+
+        return waiting(q1, self.servers[0]) - waiting(q2, self.servers[1]) - self.threshold
+
+    def methods(self) -> Sequence[Method]:
+        return ()
+
+    def quantities(self) -> Quantities:
+        return {}

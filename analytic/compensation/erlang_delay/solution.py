@@ -17,9 +17,9 @@ from analytic.compensation.erlang_delay.tree import PhaseTrees
 from analytic.compensation.erlang_roots import products
 from analytic.compensation.trees.box import Seam, at_origin, joined_law, solve_box
 from analytic.compensation.trees.growth import Terms, endless_block, grow, safe_log
+from analytic.compensation.trees.service import TreeErlangMixture
 from analytic.laws import TimeLaw
 from analytic.product_form import Block, ProductFormLaw
-from analytic.times import ErlangMixture
 
 MAX_TERMS = 200_000
 MAX_WEIGHTS = 8_000_000
@@ -57,7 +57,7 @@ class SolvedPhases:
 
     def time(self, phase_rate: float, *, served: bool) -> TimeLaw:
         """An arrival waits for the phases of the shorter queue, and is then `served` for l more."""
-        return ErlangMixture(self.folded.project((1, 0), served * self.trees.phases), phase_rate)
+        return TreeErlangMixture(self.folded.project((1, 0), served * self.trees.phases), phase_rate)
 
     def law(self) -> ProductFormLaw:
         """Over w1, w2 and the numbers of jobs q1, q2."""

@@ -18,7 +18,7 @@ import numpy as np
 
 from analytic.arrays import AnyArray, FloatArray, IntArray
 from analytic.bounded import EPSILON, Bounded
-from analytic.compensation.trees.growth import NEGLIGIBLE
+from analytic.compensation.trees.growth import thinned
 from analytic.compensation.trees.linear import solve_scaled
 from analytic.errors import NotConverged, Undefined
 from analytic.product_form import Block, ProductFormLaw
@@ -100,13 +100,18 @@ def checked_defect(returning: float, leaving: float) -> float:
     """The flows into and out of the box are equal if all balance equations outside it hold."""
     defect = abs(returning / leaving - 1)
     if not defect <= MAX_DEFECT:
-        raise NotConverged(f"the flows into and out of the box differ by {defect:.1e} of their size; use method chain")
+        raise NotConverged(
+            f"the flows into and out of the box differ by {defect:.1e}; use a larger box, or method chain"
+        )
     return float(defect)
 
 
 def rounding_error(states: IntArray, values: FloatArray) -> FloatArray:
-    """The relative error of an elimination without subtraction, which grows with the distance from the mode."""
-    return np.asarray(EPSILON * (16 + 4 * np.abs(states - states[values.argmax()]).sum(axis=1)))
+    """The relative error of an elimination without subtraction. It grows with the length of the way from the
+    mode, which for a rare state can be a long detour."""
+    distances = np.abs(states - states[values.argmax()]).sum(axis=1)
+    rarities = -np.log(np.maximum(values / values.max(), UNDERFLOW_ERROR))
+    return np.asarray(EPSILON * (16 + 4 * (distances + rarities)))
 
 
 def joined_law(interior: Interior, outside: Iterable[Block]) -> tuple[ProductFormLaw, Bounded]:
@@ -114,7 +119,7 @@ def joined_law(interior: Interior, outside: Iterable[Block]) -> tuple[ProductFor
     inside = Block.points(
         interior.states, interior.values, relative_error=0.0, absolute_error=interior.errors + UNDERFLOW_ERROR
     )
-    blocks = [_thinned(block).scaled(1.0, interior.factor_error) for block in outside]
+    blocks = [thinned(block).scaled(1.0, interior.factor_error) for block in outside]
     law = ProductFormLaw([inside, *(replace(block, errors=block.errors + UNDERFLOW_ERROR) for block in blocks)])
     return law.normalized(), law.mass()
 
@@ -125,17 +130,6 @@ def at_origin(scale: Bounded, log_decay: float) -> Bounded:
         raise Undefined("the scale of the series is beyond double precision at these parameters and this box")
     half = Bounded.of(math.exp(-log_decay / 2), EPSILON * (1 - log_decay))
     return scale * half * half
-
-
-def _thinned(block: Block) -> Block:
-    """Fold into the error of the first term those that are nowhere visible beside it."""
-    sizes = np.abs(block.weights)
-    faster = (block.log_ratios.real <= block.log_ratios[0].real).all(axis=1)
-    hidden = faster & (sizes <= NEGLIGIBLE * sizes[:, :1]).all(axis=0)
-    hidden[0] = False
-    errors = block.errors[:, ~hidden]
-    errors[:, 0] += sizes[:, hidden].sum(axis=1)
-    return replace(block, log_ratios=block.log_ratios[~hidden], weights=block.weights[:, ~hidden], errors=errors)
 
 
 def _rates_into_box(sources: IntArray, moves: Moves, numbers: IntArray) -> tuple[Any, FloatArray]:

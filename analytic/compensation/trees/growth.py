@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self, TypeVar
 
 import numpy as np
@@ -122,6 +122,17 @@ def endless_block(
     weights, errors = values
     lengths = np.full((len(apexes), len(directions)), np.inf)
     return Block(np.asarray(apexes), np.asarray(directions), log_ratios, weights, errors, lengths)
+
+
+def thinned(block: Block) -> Block:
+    """Fold into the error of the first term those that are nowhere visible beside it."""
+    sizes = np.abs(block.weights)
+    faster = (block.log_ratios.real <= block.log_ratios[0].real).all(axis=1)
+    hidden = faster & (sizes <= NEGLIGIBLE * sizes[:, :1]).all(axis=0)
+    hidden[0] = False
+    errors = block.errors[:, ~hidden]
+    errors[:, 0] += sizes[:, hidden].sum(axis=1)
+    return replace(block, log_ratios=block.log_ratios[~hidden], weights=block.weights[:, ~hidden], errors=errors)
 
 
 def safe_log(values: AnyArray) -> ComplexArray:

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytic.arrays import FloatArray, IntArray
+from analytic.compensation.trees.service import SharedServers, TreeErlangMixture
 from analytic.laws import Constraint, TimeLaw
 from analytic.product_form import Block, ProductFormLaw
-from analytic.times import ErlangMixture, Mixture, PlusErlang
+from analytic.times import Mixture
 
 
 @dataclass(frozen=True)
@@ -58,11 +59,10 @@ class ParallelQueues:
         parts: list[TimeLaw] = []
         for queue, (rate, servers) in enumerate(zip(self.service_rates, self.servers, strict=True)):
             if served and servers == 1:
-                parts.append(ErlangMixture(self.routing.found(law, queue, 1), rate))
+                parts.append(TreeErlangMixture(self.routing.found(law, queue, 1), rate))
                 continue
-            departures = self.routing.found(law, queue, 1 - servers)
-            wait = ErlangMixture(departures.restrict([Constraint((1,), -1)]), servers * rate)
-            parts.append(PlusErlang(wait, 1, rate, departures.mass()) if served else wait)
+            station = SharedServers(self.routing.found(law, queue, 1 - servers), servers, rate)
+            parts.append(station if served else station.wait)
         return Mixture(parts)
 
 
