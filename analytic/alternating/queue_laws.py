@@ -106,6 +106,8 @@ class Delay:
         slots = math.floor(time)
         served = slots * float(self.queue.service)
         spread = BINOMIAL_SPREAD * (math.sqrt(served) + 1)
+        if self.queue.has_tail and served / self._tilt - spread > len(self.content.blocks[0].apexes):
+            return self._far_survival(slots)
         first, last = max(1, math.floor(served - spread)), min(slots, math.ceil(served + spread))
         if beyond(self.content, first - 1).value == 0:
             return Bounded(0.0, TINY)
@@ -117,6 +119,19 @@ class Delay:
         window = float(probabilities @ waiting)
         error = float(errors @ waiting) + (BINOMIAL_ERROR + EPSILON * spread) * window + TINY
         return (beyond(self.content, last) + Bounded(window, error)) / self.queue.busy
+
+    @property
+    def _tilt(self) -> float:
+        """Customers who wait very long have seen this many times fewer services than usual."""
+        return 1 + self.queue.away * self.queue.root
+
+    def _far_survival(self, slots: int) -> Bounded:
+        """Where only places in the geometric tail count, the sum over the services is a binomial expansion."""
+        queue, head = self.queue, len(self.content.blocks[0].apexes)
+        step = float(queue.service) * queue.root / (1 + queue.root)
+        exponent = slots * (math.log1p(-step) if step < 0.5 else math.log(self._tilt) + queue.log_decay)
+        weight = Bounded.of(queue.tail_constant / queue.root / queue.busy, float(2 * _rounding(head)))
+        return weight * Bounded.of(math.exp(exponent), -2 * exponent * ROOT_ERROR) + Bounded(0.0, TINY)
 
 
 def slots_polynomial(order: int, service: Fraction) -> list[Fraction]:
@@ -147,8 +162,6 @@ def still_waiting(places: AnyArray, slots: int, service: Fraction) -> FloatArray
     inside = np.clip(places, 1, max(slots, 1)).astype(float)
     rest = np.maximum(slots - inside + 1, 1)
     # The smaller of the two probabilities is the one that rounding disturbs less.
-    if 2 * service <= 1:
-        values = betaincc(inside, rest, float(service))
-    else:
-        values = betainc(rest, inside, float(1 - service))
+    low, away = 2 * service <= 1, float(1 - service)
+    values = betaincc(inside, rest, float(service)) if low else betainc(rest, inside, away)
     return np.where(places < 1, 0.0, np.where(places > slots, 1.0, values))

@@ -19,10 +19,11 @@ from analytic.arrays import FloatArray, IntArray
 from analytic.bounded import Bounded
 from qvalidate.errors import InputError, UnstableError, UnsupportedError
 from qvalidate.models import alternating_arrivals as families
+from qvalidate.models.alternating_identities import identities
 from qvalidate.models.base import CRITICAL_LOAD, Model, State
 from qvalidate.models.customers import CustomerView, LittleView
-from qvalidate.models.fields import Count, RateOrZero, Two, checked
-from qvalidate.models.parts import Chooser, Identity, Method, Read
+from qvalidate.models.fields import RATE_RANGE, Count, RateOrZero, Two, checked
+from qvalidate.models.parts import Chooser, Identity, Method
 
 if TYPE_CHECKING:
     from simulations.systems.recorder import System
@@ -31,6 +32,12 @@ MEAN_DELAY_ONLY = (
     "under the work-conserving policy a delay depends on later arrivals, so only its mean follows from the state; "
     "use the simpy engine"
 )
+ENDLESS_LOAD = 0.55
+"""`draw` scales the load of an endless arrival law by this: with hundreds of steps per state, `chain` is slow."""
+
+Share = Annotated[
+    float, checked("a probability strictly between 0 and 1 (at least 1e-100)", lambda x: RATE_RANGE[0] <= x < 1)
+]
 
 
 class AlternatingService(Model):
@@ -53,9 +60,7 @@ class AlternatingService(Model):
         {"alpha": 0.6, "arrivals": "independent_bernoulli", "rates": (0.54, 0.32)},
     )
 
-    alpha: Annotated[float, checked("a probability strictly between 0 and 1", lambda x: 0 < x < 1)] = Field(
-        description="chance that the server picks queue 1 in a slot"
-    )
+    alpha: Share = Field(description="chance that the server picks queue 1 in a slot")
     arrivals: Annotated[Any, BeforeValidator(families.checked_choice)] = Field(
         description=f"law of the arrivals in a slot: {', '.join(families.FAMILIES)}"
     )
@@ -100,6 +105,8 @@ class AlternatingService(Model):
         first, second = self.arrival_law.rates
         if not (first or second):
             raise InputError("no customer ever arrives; give at least one class a positive rate")
+        if any(0 < rate < RATE_RANGE[0] for rate in (first, second)):
+            raise InputError(f"a class arrives at a rate below {RATE_RANGE[0]:g}; raise it, or make it zero")
         if self.load < CRITICAL_LOAD:
             return
         if self.work_conserving:
@@ -210,40 +217,7 @@ class AlternatingService(Model):
         return (f"E[q{n}]", f"Var[q{n}]", "P(0,0)", f"P(q{n}=1)", f"E[delay{n}]", f"E[delay{n}^2]")
 
     def identities(self) -> Sequence[Identity]:
-        a, b, (l1, l2) = self.alpha, self.kernel.beta, self.arrival_law.rates
-        d1, d2, idle = self.kernel.queue.slack, self.kernel.mirrored.queue.slack, self.kernel.pooled.slack
-
-        def customers_present(m: Read) -> Bounded | float:
-            return sum(rate * m(f"E[delay{n}]") for n, rate in enumerate((l1, l2), 1) if rate)
-
-        little = Identity("Little's law", lambda m: m("E[q1+q2]"), customers_present)
-        if self.work_conserving:
-            return (
-                little,
-                Identity("the server idles only in an empty system", lambda m: m("P(0,0)"), lambda m: idle),
-                Identity("the total is one queue", lambda m: m("E[q1+q2]"), lambda m: self.kernel.pooled.mean),
-                Identity(
-                    "class 1 is served as fast as it arrives",
-                    lambda m: a * m("P(q1>0)") + b * m("P(q1>0, q2=0)"),
-                    lambda m: l1,
-                ),
-            )
-        none, both = float(self.arrival_law.pgf(0.0, 0.0)), self.arrival_law.factorial_moment(1, 1)
-        return (
-            little,
-            Identity("class 1 is served as fast as it arrives", lambda m: a * m("P(q1>0)"), lambda m: l1),
-            Identity("class 2 is served as fast as it arrives", lambda m: b * m("P(q2>0)"), lambda m: l2),
-            Identity(
-                "balance of the empty state",
-                lambda m: m("P(0,0)"),
-                lambda m: none * (m("P(0,0)") + a * m("P(1,0)") + b * m("P(0,1)")),
-            ),
-            Identity(
-                "q1 q2 has no drift",
-                lambda m: b * m("E[q1*max(1-q2,0)]") + a * m("E[q2*max(1-q1,0)]") + both,
-                lambda m: d2 * m("E[q1]") + d1 * m("E[q2]") + 2 * l1 * l2,
-            ),
-        )
+        return identities(self)
 
     def mirrored(self) -> Self | None:
         if self.arrivals == "geometric_poisson" or not 1 - self.alpha < 1:
@@ -269,8 +243,7 @@ class AlternatingService(Model):
             given["rates"] = choose.among(((alpha, (1 - alpha) * lighter), (alpha * lighter, 1 - alpha)))
         if family == "switch":
             given["inlets"] = choose.integer(1, 4)
-        # An endless law has hundreds of steps per state, which makes `chain` slow in heavy traffic.
-        return cls.at_load(load * (0.7 if "geometric" in family or "poisson" in family else 1.0), given)
+        return cls.at_load(load * (ENDLESS_LOAD if "geometric" in family or "poisson" in family else 1.0), given)
 
 
 class _AnyLoad(AlternatingService):
