@@ -1,0 +1,1 @@
+"""Tables of claimed values: reading them, finding the right values, and judging each row."""
