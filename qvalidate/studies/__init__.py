@@ -1,0 +1,1 @@
+"""Studies: a model swept over its parameters, with every point validated and saved."""

@@ -1,0 +1,115 @@
+"""The points of a study. All of them are built and checked before any is validated."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from qvalidate import options
+from qvalidate.errors import ConvergenceError, InputError, UnstableError, UnsupportedError, quoted
+from qvalidate.models.base import Model
+from qvalidate.models.catalogue import build, model_class
+from qvalidate.models.text import assignments, plain
+from qvalidate.solving import solve
+from qvalidate.studies.definition import KEYS, Series, Study, located
+from qvalidate.studies.fingerprint import digest
+from qvalidate.studies.sweeps import assigned
+
+SEED_DIGITS = 13
+"""Hexadecimal: 52 bits, which every reader of JSON keeps exactly."""
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    series: Series
+    kind: type[Model]
+    swept: Mapping[str, Any]
+    seed: int = 0
+    unstable: str = ""
+    """Why the model has no stationary law here, if it has none."""
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return assigned(self.series.parameters, self.swept)
+
+    def label(self, without: str = "") -> str:
+        """As "JSQ, load=0.9". Without the parameter of the axis, it names the point's curve."""
+        words = assignments({name: value for name, value in self.swept.items() if name != without})
+        return ", ".join([self.series.name, *words] if self.series.key or not words else words)
+
+
+def plan(study: Study, own_model: type[Model] | None, *, has_solver: bool) -> tuple[Study, list[Point]]:
+    """The points in order, and the study with `minimize` spelt as the results spell that measure."""
+    points: list[Point] = []
+    with located(study.source):
+        for series in study.series:
+            with located(series.key):
+                if has_solver and (series.method or series.options):
+                    raise InputError("method and options choose one of our solvers; remove them to judge your own")
+                kind = _kind(series, own_model)
+                points += _points(replace(series, name=series.name or kind.name), kind, study.seed)
+        if own_model and not any(point.kind is own_model for point in points):
+            raise InputError(
+                f'model: no series uses {own_model.name}; write model = "{own_model.name}" or leave it out'
+            )
+        stable = [point for point in points if not point.unstable]
+        if not stable:
+            raise UnstableError(f"sweep: every point is unstable. At {points[0].label()}, {points[0].unstable}")
+        with located("minimize"):
+            return replace(study, minimize=study.minimize and _spelling(study.minimize, stable[0])), points
+
+
+def _kind(series: Series, own_model: type[Model] | None) -> type[Model]:
+    if own_model and series.model in (None, own_model.name):
+        return own_model
+    if series.model is None:
+        raise InputError('model is missing; add model = "jsq" at the top, or give your own with --model FILE.py:Class')
+    if ":" in series.model or series.model.endswith(".py"):
+        raise InputError(f"model {quoted(series.model)} is code, which a study never runs; give it with --model")
+    with located("model"):
+        return model_class(series.model)
+
+
+def _points(series: Series, kind: type[Model], seed: int) -> Iterator[Point]:
+    for name in (*series.parameters, *series.sweep):
+        if name in KEYS and name not in kind.model_fields:
+            raise InputError(f"{name} is no parameter; move it above [parameters] and [sweep]")
+    tried = False
+    for values in itertools.product(*series.sweep.values()):
+        point = Point(series, kind, dict(zip(series.sweep, values, strict=True)))
+        parameters = point.parameters
+        try:
+            with located(f"at {', '.join(assignments(point.swept))}" if values else "parameters"):
+                model = build(kind, parameters)
+        except UnstableError as error:
+            yield replace(point, unstable=str(error).partition(": ")[2])
+            continue
+        if not tried:
+            _try_settings(series, model)
+            tried = True
+        yield replace(point, seed=int(digest([seed, kind.name, plain(model.parameters)])[:SEED_DIGITS], 16))
+
+
+def _try_settings(series: Series, model: Model) -> None:
+    """Only a solution knows its options and named quantities. What it refuses here may still work at other points."""
+    with located("measures"):
+        named = [measure for measure in options.measures(model, series.measures) if measure.is_named]
+    if not (named or series.method or series.options):
+        return
+    with suppress(UnsupportedError, ConvergenceError):
+        with located("method or options"):
+            solution = solve(model, series.method, **series.options)
+        for measure in named:
+            with located("measures"), suppress(UnsupportedError, ConvergenceError):
+                solution[measure.text]
+
+
+def _spelling(text: str, point: Point) -> str:
+    model = build(point.kind, point.parameters)
+    measures = options.measures(model, point.series.measures)
+    if (wanted := model.measure(text)) not in measures:
+        raise InputError(f"{wanted.text} is not among the measures; add it there")
+    return measures[measures.index(wanted)].text

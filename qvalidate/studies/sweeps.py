@@ -1,0 +1,137 @@
+"""The values that a study sweeps: lists, ranges, and single entries of a parameter that is a list or a table."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from qvalidate import options
+from qvalidate.errors import InputError, quoted, unknown
+from qvalidate.models.text import MAX_NESTING, format_value, parse_value, plain
+
+MAX_POINTS = 10_000
+"""Of a whole study: hours of work on one machine, and a report that a browser still opens."""
+RANGE_KEYS = ("from", "to", "step", "count", "scale")
+LARGEST = 1e100
+DIGITS = 12
+"""Of a value that a range computes, so that it reads as if it had been typed."""
+
+Sweep = Mapping[str, Sequence[Any]]
+
+
+def parameter_value(key: str, value: Any, depth: int = 0) -> Any:
+    """TOML has no fractions, so they are written as text: "1/3"."""
+    if depth > MAX_NESTING:
+        raise InputError(f"{key} is nested more than {MAX_NESTING} deep")
+    if isinstance(value, Mapping):
+        return {str(name): parameter_value(key, item, depth + 1) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [parameter_value(key, item, depth + 1) for item in value]
+    if isinstance(value, str) and re.fullmatch(r"[-+0-9. ]+/[0-9. ]+", value):
+        return parse_value(key, value)
+    return plain(value)
+
+
+def read_sweep(key: str, table: Mapping[str, Any]) -> dict[str, Sequence[Any]]:
+    if not table:
+        raise InputError(f"{key} is empty; give a parameter and its values, as load = [0.5, 0.9]")
+    return {name: _values(f"{key}.{name}", given) for name, given in _entries(table)}
+
+
+def assigned(parameters: Mapping[str, Any], swept: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters of one point. "rates.2" is the second entry of a list, "interior.SE" an entry of a table."""
+    result = {**parameters, **{key: value for key, value in swept.items() if "." not in key}}
+    for key, value in swept.items():
+        name, dot, entry = key.partition(".")
+        if not dot:
+            continue
+        whole = result.get(name)
+        if isinstance(whole, Mapping):
+            result[name] = {**whole, entry: value}
+        elif isinstance(whole, list) and entry in map(str, range(1, len(whole) + 1)):
+            result[name] = [value if str(place) == entry else item for place, item in enumerate(whole, 1)]
+        else:
+            raise InputError(
+                f"sweep.{key} is no entry of {name}; give {name} under [parameters], and count its entries from 1"
+            )
+    return result
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _entries(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """TOML reads the key rates.2 as a table inside rates."""
+    for name, given in table.items():
+        if (
+            isinstance(given, Mapping)
+            and given
+            and not any(key in RANGE_KEYS or is_number(given[key]) for key in given)
+        ):
+            yield from ((f"{name}.{entry}", values) for entry, values in given.items())
+        else:
+            yield str(name), given
+
+
+def _values(key: str, given: Any) -> Sequence[Any]:
+    if isinstance(given, range):
+        given = list(given[: MAX_POINTS + 1])
+    given = parameter_value(key, given)
+    values = _range(key, given) if isinstance(given, Mapping) else given
+    if not isinstance(values, list):
+        raise InputError(
+            f"{key} must be a list, as [0.5, 0.9], or a range, as {{from = 0.1, to = 0.9, step = 0.1}}, "
+            f"not {quoted(given)}"
+        )
+    if not values:
+        raise InputError(f"{key} is empty; give at least one value")
+    _check_size(key, len(values))
+    seen: set[str] = set()
+    for text in map(format_value, values):
+        if text in seen:
+            raise InputError(f"{key} has the value {text} twice; give each once")
+        seen.add(text)
+    return values
+
+
+def _range(key: str, given: Mapping[str, Any]) -> list[float]:
+    """In exact decimals, so that 0.1 to 0.9 by 0.1 has 0.3 in it and ends at 0.9."""
+
+    def exact(name: str) -> Fraction:
+        return Fraction(repr(options.number(f"{key}.{name}", given[name], -LARGEST, LARGEST)))
+
+    for name in given:
+        if name not in RANGE_KEYS:
+            raise InputError(f"{key}: {unknown('key', name, RANGE_KEYS)}")
+    if not ("from" in given and "to" in given and ("step" in given) != ("count" in given)):
+        raise InputError(f"{key} needs from, to, and either step or count")
+    start, end, scale = exact("from"), exact("to"), given.get("scale", "linear")
+    if scale not in ("linear", "log"):
+        raise InputError(f'{key}.scale must be "linear" or "log", not {quoted(scale)}')
+    if "count" in given:
+        count = options.whole(f"{key}.count", given["count"], 2, MAX_POINTS)
+        step = (end - start) / (count - 1)
+    else:
+        step = exact("step")
+        if not step or (end - start) / step < 0:
+            raise InputError(
+                f"{key} is empty: steps of {float(step):g} never lead from {float(start):g} to {float(end):g}"
+            )
+        _check_size(key, count := math.floor((end - start) / step) + 1)
+    values = [float(start + index * step) for index in range(count)]
+    if scale == "log":
+        if "step" in given or min(start, end) <= 0:
+            raise InputError(f"{key}: a log scale needs count, and positive values of from and to")
+        values = [float(start) * float(end / start) ** (index / (count - 1)) for index in range(count)]
+    if "count" in given:
+        values = [float(start), *(float(f"{value:.{DIGITS}g}") for value in values[1:-1]), float(end)]
+    return [int(value) for value in values] if all(value.is_integer() for value in values) else values
+
+
+def _check_size(key: str, count: int) -> None:
+    if count > MAX_POINTS:
+        raise InputError(f"{key} has more values than the limit of {MAX_POINTS:,} points in a study; use fewer")
