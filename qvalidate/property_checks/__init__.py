@@ -1,0 +1,1 @@
+"""Properties that every solution has, checked over drawn parameters."""

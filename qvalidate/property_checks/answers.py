@@ -1,0 +1,73 @@
+"""A solver's answer for one model, ours or a user's, and the exact routes that can judge it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache, cached_property
+
+from qvalidate.errors import ConvergenceError, InputError, SolverError, UnsupportedError
+from qvalidate.estimate import Estimate
+from qvalidate.models.base import Model
+from qvalidate.solving import Solution, choose_method, solve
+from qvalidate.validation.claim import Claim, own_claim
+from qvalidate.validation.comparison import at_level
+from qvalidate.validation.exact_routes import CHAIN, ExactRoutes
+from qvalidate.validation.user_claim import Solver, user_claim
+
+FALSE_ALARM = 1e-7
+"""For each statistical interval that a solver returns. A search looks at thousands of them."""
+SECOND_OPINION_STATES = 40_000
+"""Under a second of `chain`. In heavier traffic the analytic solver and the balance equations judge alone."""
+
+
+class DeclinedError(UnsupportedError):
+    """The solver says that these parameters are not for it."""
+
+
+class QuickRoutes(ExactRoutes):
+    """For many models in a row: `chain` gives up early wherever there is an analytic solution."""
+
+    @cached_property
+    def chain(self) -> Solution | str:
+        limits = {**CHAIN, "max_states": SECOND_OPINION_STATES} if isinstance(self.analytic, Solution) else CHAIN
+        try:
+            return solve(self.model, "chain", digits=None, **limits)
+        except (UnsupportedError, ConvergenceError) as error:
+            return str(error)
+
+
+def claim_of(routes: ExactRoutes, solver: Solver | None, tolerance: float) -> Claim:
+    """Its `value` raises only UnsupportedError. A user's solver declines with that, or with NotImplementedError."""
+    claim = _ours(routes) if solver is None else _theirs(routes, solver, tolerance)
+
+    @cache
+    def value(text: str) -> Estimate:
+        try:
+            return at_level(claim.value(text), FALSE_ALARM)
+        except (ConvergenceError, InputError) as error:
+            raise UnsupportedError(str(error)) from error
+
+    return replace(claim, value=value)
+
+
+def _ours(routes: ExactRoutes) -> Claim:
+    model: Model = routes.model
+    try:
+        method = choose_method(model, None)
+    except UnsupportedError as error:
+        raise DeclinedError(str(error)) from None
+    solution = routes.chain if method.name == "chain" else routes.analytic
+    if not isinstance(solution, Solution):
+        raise UnsupportedError(solution)
+    return own_claim(solution)
+
+
+def _theirs(routes: ExactRoutes, solver: Solver, tolerance: float) -> Claim:
+    try:
+        return user_claim(routes.model, solver, tolerance, routes.best)
+    except SolverError as error:
+        if isinstance(error.__cause__, NotImplementedError | UnsupportedError):
+            raise DeclinedError(str(error.__cause__) or "the solver does not take these parameters") from None
+        raise
+    except ConvergenceError as error:
+        raise UnsupportedError(str(error)) from None

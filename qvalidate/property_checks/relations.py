@@ -1,0 +1,111 @@
+"""How a measure changes when the queues are exchanged, or the unit of time is."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+from qvalidate.errors import UnsupportedError
+from qvalidate.estimate import Estimate, Kind
+from qvalidate.measures.parser import Measure
+from qvalidate.measures.statistics import is_probability
+from qvalidate.measures.tree import COMPARISONS, Node, Number, Operation, Statistic, Variable, variables_of
+from qvalidate.models.base import Model
+from qvalidate.models.text import assignments, plain
+from qvalidate.validation.claim import Claim
+from qvalidate.validation.comparison import ZERO, ZERO_PROBABILITY, Check, gap
+from qvalidate.verdict import Verdict
+
+SYMMETRY, TIME_UNIT = "symmetry", "change of time unit"
+TIME_FACTOR = 4.0
+"""A power of two, so that loads and ratios of rates stay exactly as they are."""
+_COMMUTATIVE = ("+", "*", "min", "max", "and", "=", "!=", "Cov", "Corr")
+
+
+def symmetry_checks(model: Model, claim: Claim, mirror: Model, mirrored: Claim) -> Iterator[Check]:
+    first, second = model.state_variables[:2]
+    # Which derived variable or class of customers belongs to which queue is not known.
+    classes = model.customer_variables
+    known = {*model.state_variables, *(classes[0] if len(classes) == 1 else ())}
+    offered = {_canonical(mirror.measure(text).tree): text for text in mirrored.measures}
+    changes = _changes(model, mirror)
+    for measure in map(model.measure, dict.fromkeys([*claim.measures, f"E[{first}]", f"P({first}>{second})"])):
+        if measure.is_named or not variables_of(measure.tree) <= known:
+            continue
+        image = mirror.measure(_exchanged(measure.text, first, second))
+        if not changes and _canonical(image.tree) == _canonical(measure.tree):
+            continue  # a value would be compared with itself
+        text = offered.get(_canonical(image.tree), image.text)
+        setting = f"with the queues exchanged ({changes})" if changes else "the queues are alike, so"
+        yield from _same(SYMMETRY, setting, measure, claim, text, mirrored, 1.0)
+
+
+def time_unit_checks(model: Model, claim: Claim, faster: Model, scaled: Claim) -> Iterator[Check]:
+    times = {name for names in model.customer_variables for name in names}
+    setting = f"with all rates {TIME_FACTOR:g} times as high ({_changes(model, faster)})"
+    for measure in map(model.measure, claim.measures):
+        if (power := time_power(measure.tree, times)) is not None:
+            yield from _same(TIME_UNIT, setting, measure, claim, measure.text, scaled, TIME_FACTOR ** -float(power))
+
+
+def time_power(node: Node, times: Collection[str]) -> Fraction | None:
+    """The power of time in the unit of a measure. None if it has no one unit, as P(wait>1) or E[q1+wait]."""
+    if isinstance(node, Number | Variable):
+        return Fraction(isinstance(node, Variable) and node.name in times)
+    if not isinstance(node, Operation | Statistic):
+        return None
+    powers = [power for operand in node.operands if (power := time_power(operand, times)) is not None]
+    if len(powers) < len(node.operands):
+        return None
+    first, last, name = powers[0], powers[-1], _name(node)
+    if name == "^":
+        exponent = node.operands[1]
+        return first * exponent.value if isinstance(exponent, Number) else None if first or last else first
+    fixed = {"*": sum(powers, Fraction()), "/": first - last, "Var": 2 * first, "Cov": first + last, "Quantile": first}
+    if name in fixed or name in ("CV", "Corr"):
+        return fixed.get(name, Fraction())
+    alike = {power for power, operand in zip(powers, node.operands, strict=True) if operand != Number(Fraction())}
+    if len(alike) > 1:
+        return None
+    return Fraction() if name in COMPARISONS or not alike else alike.pop()
+
+
+def _same(
+    name: str, setting: str, measure: Measure, claim: Claim, image: str, other: Claim, factor: float
+) -> Iterable[Check]:
+    try:
+        here, there = claim.value(measure.text), other.value(image)
+    except UnsupportedError:
+        return []
+    if Kind.APPROXIMATION in (here.kind, there.kind):
+        return []
+    expected = Estimate(factor * here.value, factor * here.low, factor * here.high)
+    if gap(expected, there) <= (ZERO_PROBABILITY if is_probability(measure.tree) else ZERO):
+        return [Check(name, Verdict.AGREE, "")]
+    source = measure.text if factor == 1 else f"{factor:g} times {measure.text}"
+    detail = f"{setting} {image} should be {expected.value:.12g} ({source} here), but it is {there.value:.12g}"
+    return [Check(name, Verdict.DISAGREE, detail)]
+
+
+def _changes(model: Model, other: Model) -> str:
+    changed = {name: value for name, value in other.parameters.items() if plain(value) != plain(getattr(model, name))}
+    return " ".join(assignments(changed))
+
+
+def _exchanged(text: str, first: str, second: str) -> str:
+    text = re.sub(r"\w+", lambda word: {first: second, second: first}.get(word[0], word[0]), text)
+    return re.sub(r"(P\s*[(\[])\s*(-?\d+)\s*,\s*(-?\d+)\s*(?=[,)\]])", r"\1\3,\2", text)
+
+
+def _canonical(node: Node) -> Node:
+    """Equal for E[q1+q2] and E[q2+q1]."""
+    if not isinstance(node, Operation | Statistic):
+        return node
+    operands = [_canonical(operand) for operand in node.operands]
+    return replace(node, operands=tuple(sorted(operands, key=repr) if _name(node) in _COMMUTATIVE else operands))
+
+
+def _name(node: Operation | Statistic) -> str:
+    return node.operator if isinstance(node, Operation) else node.name

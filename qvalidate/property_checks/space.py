@@ -1,0 +1,141 @@
+"""The models of one kind over which a search ranges: its draws and examples, with some parameters pinned."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+from qvalidate import options
+from qvalidate.errors import Error, InputError, quoted, unknown
+from qvalidate.models.base import Model
+from qvalidate.models.catalogue import build, model_class
+from qvalidate.models.text import describe, plain
+from qvalidate.property_checks.choosing import MIN_LOAD, Pick, PickingChooser
+from qvalidate.validation.user_code import failure
+
+MAX_LOAD = 0.99
+HIGHEST_LOAD = 0.999999
+ATTEMPTS = 200
+"""Draws for each model wanted, since few may go with the pinned parameters."""
+LOAD_ROUNDING = 1e-12
+"""Rates are rounded to 15 digits, so a model's load can be a little above the one asked for."""
+
+
+def kind_of(model: type[Model] | str) -> type[Model]:
+    if isinstance(model, str):
+        return model_class(model)
+    if not (isinstance(model, type) and issubclass(model, Model)):
+        raise InputError(f"expected the name of a model or a subclass of qvalidate.Model, not {quoted(model)}")
+    return model
+
+
+class Space:
+    def __init__(self, kind: type[Model] | str, pinned: Mapping[str, Any] | None, max_load: float) -> None:
+        self.kind = kind_of(kind)
+        self.max_load = options.number("max_load", max_load, MIN_LOAD, HIGHEST_LOAD)
+        if not isinstance(pinned, Mapping | None):
+            raise InputError(f"parameters must be a mapping from names to values, not {quoted(pinned)}")
+        self._given = dict(pinned or {})
+        self.pinned = dict(self._given)
+        self.load: float | None = None
+        if "load" in self.pinned and "load" not in self.kind.model_fields:
+            self.load = options.number("load", self.pinned.pop("load"), 1e-50, HIGHEST_LOAD)
+        for name in self.pinned:
+            if name not in self.kind.model_fields:
+                raise unknown(f"{self.kind.name} parameter", str(name), self.kind.model_fields)
+        self.can_draw = next(base for base in self.kind.__mro__ if "draw" in vars(base)) is not Model
+        self._obstacle: InputError | None = None
+        self.only = self._only()
+        """The one model that is left if every parameter is pinned."""
+
+    def chooser(self, pick: Pick, load: float | None = None) -> PickingChooser:
+        return PickingChooser(pick, self.max_load, self.load or load)
+
+    def draw(self, choose: PickingChooser) -> Model | None:
+        """None if the draw does not go with the pinned parameters."""
+        try:
+            drawn = build(self.kind, self.kind.draw(choose))
+        except Exception as error:
+            cause = error if isinstance(error, Error) else failure(error)
+            raise InputError(f"{self.kind.name}.draw must return stable parameters, but: {cause}") from error
+        return self._fitted(drawn)
+
+    def examples(self) -> list[Model]:
+        """The models that need no draw."""
+        if self.only is not None:
+            return [self.only]
+        found = [self._fitted(build(self.kind, example)) for example in self.kind.examples]
+        if not (self.can_draw or any(found)):
+            found = [self._built(self._given)]  # the defaults complete it
+        return list({describe(model): model for model in found if model is not None}.values())
+
+    def spread(self, count: int, seed: int) -> list[Model]:
+        """Up to `count` different draws, without Hypothesis."""
+        source = random.Random(f"{seed} {self.kind.name}")
+        found: dict[str, Model] = {}
+        for _ in range(count * ATTEMPTS if self.can_draw and self.only is None else 0):
+            # Of Python's generators only `random` is promised to stay the same from release to release.
+            if model := self.draw(self.chooser(lambda choices: int(source.random() * choices))):
+                found[describe(model)] = model
+            if len(found) == count:
+                break
+        return list(found.values())
+
+    def require_some(self) -> None:
+        if not (self.examples() or self.spread(1, 0)):
+            raise self._emptiness()
+
+    def admits(self, model: Model, other: Model) -> bool:
+        """Whether a solver may be asked about `other` in a check of `model`. Pins may mark the limits of a solver."""
+        kept = (plain(getattr(model, name)) == plain(getattr(other, name)) for name in self.pinned)
+        return self.only is not None or all(kept)
+
+    def _emptiness(self) -> InputError:
+        if not (self.can_draw or self.kind.examples or self._given):
+            return InputError(
+                f"{self.kind.name} has no parameters to try; give them as NAME=VALUE, or define `examples` or the "
+                "class method draw(cls, choose)"
+            )
+        return self._obstacle or InputError(
+            f"no parameters of {self.kind.name} were found that go with those given and have a load of at most "
+            f"{self.max_load:g}; give them all, or raise the highest load"
+        )
+
+    def _only(self) -> Model | None:
+        if set(self.pinned) == set(self.kind.model_fields):
+            return build(self.kind, self._given)
+        model = self._built(self._given) if self.pinned else None
+        return model if model is not None and set(model.parameters) <= set(self.pinned) else None
+
+    def _fitted(self, model: Model) -> Model | None:
+        for candidate in self._with_pins(model) if self._given else [model]:
+            load = candidate.load
+            if self.load is not None:
+                if load is not None and abs(load - self.load) <= LOAD_ROUNDING:
+                    return candidate
+            elif load is None or load <= self.max_load + LOAD_ROUNDING:
+                return candidate
+        return None
+
+    def _with_pins(self, model: Model) -> Iterator[Model]:
+        """Pins change the load. `at_load` restores it, once the parameter that it sets is found and left out."""
+        merged = {**model.parameters, **self.pinned}
+        load = self.load or model.load
+        for left_out in [None, *(name for name in merged if name not in self.pinned)] if load else []:
+            assert load is not None
+            with suppress(InputError, KeyError):
+                restored = self.kind.at_load(load, {name: merged[name] for name in merged if name != left_out})
+                if all(plain(restored.get(name)) == plain(value) for name, value in self.pinned.items()):
+                    yield self.kind(**restored)
+        self._obstacle = None
+        if (direct := self._built(merged)) is not None:
+            yield direct
+
+    def _built(self, parameters: Mapping[str, Any]) -> Model | None:
+        try:
+            return build(self.kind, parameters)
+        except InputError as error:
+            self._obstacle = error
+            return None
