@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from analytic.alternating.heavy_traffic_approach import WINDOW, Approach, FiniteLoad, extrapolated
+from analytic.alternating.heavy_traffic_approach import Approach, FiniteLoad, extrapolations
 from analytic.alternating.heavy_traffic_transforms import Scaling
 from analytic.bounded import Bounded
 from analytic.errors import AnalyticError
@@ -17,10 +17,11 @@ from qvalidate import options
 from qvalidate.display import Tabular
 from qvalidate.errors import InputError, UnsupportedError, quoted
 from qvalidate.estimate import Estimate
-from qvalidate.heavy_traffic_limit import TRANSFORMS, VARIABLES, transform_point
+from qvalidate.heavy_traffic_limit import VARIABLES, transform_quantities
 from qvalidate.measures.cells import cells, state_function
+from qvalidate.measures.exact import Evaluator
 from qvalidate.measures.parser import Measure
-from qvalidate.measures.statistics import as_quantile, combine, expressions_of
+from qvalidate.measures.statistics import as_quantile, expressions_of
 from qvalidate.measures.tree import Node, Number, Operation, Quantity, Statistic, Variable, walk
 from qvalidate.verdict import Verdict, overall
 
@@ -53,12 +54,23 @@ class CheckedMeasure:
 @dataclass(frozen=True, repr=False)
 class HeavyTrafficCheck(Tabular):
     rows: tuple[CheckedMeasure, ...]
-    arrivals: Mapping[tuple[int, int], float]
-    """The arrival law that was used, at load 1: from (arrivals of class 1, of class 2) to the probability."""
+    arrivals: str
+    """The arrival law that was used, at load 1."""
 
     @property
     def verdict(self) -> Verdict:
         return overall(row.verdict for row in self.rows)
+
+    @property
+    def reason(self) -> str:
+        """Why the verdict is what it is, in one sentence."""
+        rows = [row for row in self.rows if row.verdict is self.verdict]
+        names = ", ".join(row.measure for row in rows)
+        if self.verdict is Verdict.DISAGREE:
+            return f"Solutions below load 1 extrapolate to another value of {names}."
+        if self.verdict is Verdict.INCONCLUSIVE:
+            return f"{names} could not be confirmed: {rows[0].note}."
+        return "Solutions below load 1 extrapolate to these values."
 
     def _headline(self) -> str:
         return f"heavy-traffic limit against extrapolated boundary solutions: {self.verdict}"
@@ -94,24 +106,19 @@ def check_limit(
             CheckedMeasure(measure.text, value, None, Verdict.INCONCLUSIVE, str(error), ())
             for measure, value in values.items()
         )
-        return HeavyTrafficCheck(tuple(unjudged), {})
+        return HeavyTrafficCheck(tuple(unjudged), "none was found")
 
-    solved = cache(approach.solved)
     rows = (
-        _judged(
-            measure, value, solved, _ladder(approach.reach, units[measure]), tolerance * _size(limit, measure)
-        )
+        _judged(measure, value, approach, units[measure], tolerance * _size(limit, measure))
         for measure, value in values.items()
     )
-    return HeavyTrafficCheck(tuple(rows), approach.support)
+    return HeavyTrafficCheck(tuple(rows), approach.description)
 
 
 def _values(limit: HeavyTrafficLimit, measures: Any, claims: Any) -> dict[Measure, Estimate]:
     """The values to judge: the limit's for `measures`, and the claims."""
     if not isinstance(claims, Mapping | None):
-        raise InputError(
-            f"claims must map measures to values, as {{'Corr[q1,q2]': -0.25}}, not {quoted(claims)}"
-        )
+        raise InputError(f"claims must map measures to values, as {{'Corr[q1,q2]': -0.25}}, not {quoted(claims)}")
     if measures is None:
         measures = () if claims else limit.default_measures()
     texts = list(measures) if isinstance(measures, Iterable) and not isinstance(measures, str) else [measures]
@@ -127,9 +134,14 @@ def _values(limit: HeavyTrafficLimit, measures: Any, claims: Any) -> dict[Measur
     return values
 
 
-def _unit(measure: Measure) -> Fraction | None:
-    """The greatest common divisor of the levels in a measure's tails, or None if it has no tail."""
-    levels = [
+def is_checkable(measure: Measure) -> bool:
+    """A quantile moves in steps with eps, and P(q1=0) need not vanish as a power of it."""
+    constants = any(isinstance(node, Quantity) and node.name in ("phi", "J") for node in walk(measure.tree))
+    return not (constants or as_quantile(measure.tree)) and all(level > 0 for level in _levels(measure))
+
+
+def _levels(measure: Measure) -> list[Fraction]:
+    return [
         Fraction(level)
         for expression in expressions_of(measure.tree)
         for cell in cells(expression, VARIABLES, integer=False) or ()
@@ -137,12 +149,15 @@ def _unit(measure: Measure) -> Fraction | None:
         for level, _ in ends
         if math.isfinite(level)
     ]
-    named = {node.name for node in walk(measure.tree) if isinstance(node, Quantity)}
-    if as_quantile(measure.tree) or named - set(TRANSFORMS) or any(level <= 0 for level in levels):
+
+
+def _unit(measure: Measure) -> Fraction | None:
+    """The greatest common divisor of the levels in a measure's tails, or None if it has no tail."""
+    if not is_checkable(measure):
         raise UnsupportedError(
             f"{measure.text} cannot be extrapolated; check moments, transforms, or tails at a positive level"
         )
-    if not levels:
+    if not (levels := _levels(measure)):
         return None
     numerators, denominators = zip(*(level.as_integer_ratio() for level in levels), strict=True)
     return Fraction(math.gcd(*numerators), math.lcm(*denominators))
@@ -158,9 +173,9 @@ def _ladder(reach: float, unit: Fraction | None) -> list[Fraction]:
 
 def _scaled_measure(measure: Measure, system: FiniteLoad, eps: Fraction) -> Bounded:
     def mean(expression: Node) -> Bounded:
-        return system.law.expect(state_function(_scaled(expression, eps), VARIABLES))
+        return system.expect(state_function(_scaled(expression, eps), VARIABLES))
 
-    value: Bounded = combine(measure.tree, mean, lambda named: system.transform(*transform_point(named)))
+    value: Bounded = Evaluator(mean, transform_quantities(system.transform)).number(measure)
     return value
 
 
@@ -182,29 +197,23 @@ def _size(limit: HeavyTrafficLimit, measure: Measure) -> float:
 
 
 def _judged(
-    measure: Measure,
-    claim: Estimate,
-    solved: Callable[[float], FiniteLoad],
-    ladder: Sequence[Fraction],
-    needed: float,
+    measure: Measure, claim: Estimate, approach: Approach, unit: Fraction | None, needed: float
 ) -> CheckedMeasure:
     """Raise the load until the extrapolation is sharp, or the solver gives up."""
     found: dict[float, Bounded] = {}
     estimate, notes = None, []
-    for eps in ladder:
+    for eps in _ladder(approach.reach, unit):
         try:
-            found[float(eps)] = _scaled_measure(measure, solved(float(eps)), eps)
+            found[float(eps)] = _scaled_measure(measure, approach.solved(float(eps)), eps)
         except AnalyticError as error:
             notes.append(f"at eps = {float(eps):.2g}, {error}")
             break
-        if len(found) > WINDOW:
-            number = extrapolated(list(found), list(found.values()))
-            estimate = Estimate(number.value, number.value - number.error, number.value + number.error)
-            if number.error <= SHARP * needed:
-                break
+        estimate = _decisive(claim, extrapolations(list(found), list(found.values())))
+        if estimate and estimate.half_width <= SHARP * needed:
+            break
     if estimate is None:
         verdict = Verdict.INCONCLUSIVE
-    elif claim.high < estimate.low or estimate.high < claim.low:
+    elif not _overlap(claim, estimate):
         verdict = Verdict.DISAGREE
     elif (width := max(estimate.half_width, claim.half_width)) > needed:
         verdict = Verdict.INCONCLUSIVE
@@ -214,3 +223,16 @@ def _judged(
     note = "; ".join(notes) if verdict is Verdict.INCONCLUSIVE else ""
     scaled = tuple((eps, number.value) for eps, number in found.items())
     return CheckedMeasure(measure.text, claim, estimate, verdict, note, scaled)
+
+
+def _decisive(claim: Estimate, numbers: Sequence[Bounded]) -> Estimate | None:
+    """The best extrapolation. Its error is only estimated, so to refute a claim the second best must do so too."""
+    estimates = [Estimate(n.value, n.value - n.error, n.value + n.error) for n in numbers[:2]]
+    for estimate in estimates:
+        if _overlap(claim, estimate):
+            return estimate
+    return estimates[0] if len(estimates) == 2 else None
+
+
+def _overlap(one: Estimate, other: Estimate) -> bool:
+    return one.low <= other.high and other.low <= one.high

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import cache
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from analytic.bounded import Bounded
-from analytic.errors import NotApplicable, NotConverged, Undefined
+from analytic.errors import NotApplicable
 from qvalidate import options
 from qvalidate.display import Tabular, estimate_records
-from qvalidate.errors import InputError, UnsupportedError, quoted, translated, unknown
+from qvalidate.errors import InputError, UnsupportedError, quoted, translated
 from qvalidate.estimate import Estimate, Kind
 from qvalidate.measures.cells import Cell, cells
+from qvalidate.measures.exact import Evaluator
 from qvalidate.measures.parser import Measure, Vocabulary, parse
-from qvalidate.measures.quantiles import quantile
-from qvalidate.measures.statistics import as_quantile, combine
-from qvalidate.measures.tree import Node, Quantity, Statistic, exceeds, is_event
+from qvalidate.measures.statistics import natural_range
+from qvalidate.measures.tree import Node
 from qvalidate.models.text import assignments
 
 if TYPE_CHECKING:
@@ -34,14 +36,6 @@ MAX_ARGUMENT = 1e15
 ROUNDING = 1e-12
 """A variance or covariance may pass its bound by this much, relatively, as 0.21 does 0.3 * 0.7 in floats."""
 
-TRANSFORMS: Mapping[str, tuple[tuple[str, ...], Callable[..., tuple[float, float]]]] = {
-    "transform": (("s1", "s2"), lambda s1, s2: (s1, s2)),
-    "total_transform": (("s",), lambda s: (s, s)),
-    "marginal_transform_1": (("s",), lambda s: (s, 0.0)),
-    "marginal_transform_2": (("s",), lambda s: (0.0, s)),
-}
-"""Named quantities that are values of the joint transform: their arguments, and the point that those stand for."""
-
 
 class HeavyTrafficLimit(Tabular):
     """The limit law of eps q1 and eps q2, which measures call q1 and q2: `limit["Corr[q1,q2]"]`."""
@@ -51,21 +45,16 @@ class HeavyTrafficLimit(Tabular):
 
         self._scaling = scaling
         self._law = LimitLaw(scaling)
+        self._evaluator = Evaluator(self._mean, self._named())
 
     def __getitem__(self, measure: str) -> Estimate:
         return self.evaluate(self.measure(measure))
 
     def evaluate(self, parsed: Measure) -> Estimate:
         with translated(f"the heavy-traffic limit cannot give {parsed.text}"):
-            if found := as_quantile(parsed.tree):
-                return Estimate(*self._quantile(*found), Kind.APPROXIMATION)
-            number = combine(parsed.tree, self._mean, self._quantity)
-            ends = number.value, number.value - number.error, number.value + number.error
-            if not all(map(math.isfinite, ends)):
-                raise Undefined("it is infinite, undefined or too large for double precision")
-        probability = isinstance(parsed.tree, Statistic) and is_event(parsed.tree.operands[0])
-        value, low, high = (min(max(end, 0.0), 1.0) if probability else end for end in ends)
-        return Estimate(value, low, high, Kind.APPROXIMATION)
+            estimate = self._evaluator.estimate(parsed, Kind.APPROXIMATION)
+        value, low, high = np.clip([estimate.value, estimate.low, estimate.high], *natural_range(parsed.tree))
+        return Estimate(value, low, high, estimate.kind)
 
     def measure(self, text: str) -> Measure:
         return parse(text, Vocabulary(VARIABLES))
@@ -88,13 +77,20 @@ class HeavyTrafficLimit(Tabular):
     @property
     def quantities(self) -> tuple[str, ...]:
         """The names of the named quantities, with their arguments."""
-        transforms = (f"{name}({','.join(arguments)})" for name, (arguments, _) in TRANSFORMS.items())
-        return (*transforms, "phi", *(["J"] if self._scaling.work_conserving else []))
+        named = {name: inspect.signature(function).parameters for name, function in self._named().items()}
+        if not self._scaling.work_conserving:
+            del named["J"]
+        return tuple(f"{name}({','.join(names)})" if names else name for name, names in named.items())
 
     def transform(self, s1: float, s2: float) -> Estimate:
         """E[exp(-s1 q1 - s2 q2)], for real s1, s2 >= 0."""
-        s1, s2 = transform_point(Quantity("transform", (s1, s2)))
-        return self[f"transform({s1!r},{s2!r})"]
+        return self[f"transform({_argument(s1)!r},{_argument(s2)!r})"]
+
+    def can_check(self, measure: str) -> bool:
+        """Whether `check` takes this measure: it takes moments, transforms, and tails at a positive level."""
+        from qvalidate.heavy_traffic_check import is_checkable
+
+        return is_checkable(self.measure(measure))
 
     def check(
         self,
@@ -115,9 +111,7 @@ class HeavyTrafficLimit(Tabular):
     def _mean(self, expression: Node) -> Bounded:
         found = cells(expression, VARIABLES, integer=False)
         if found is None:
-            raise NotApplicable(
-                "it is known for polynomials and tails only; for exponentials use transform(s1,s2)"
-            )
+            raise NotApplicable("it is known for polynomials and tails only; for exponentials use transform(s1,s2)")
         return sum(map(self._mean_on, found), Bounded(0.0))
 
     def _mean_on(self, cell: Cell) -> Bounded:
@@ -130,25 +124,12 @@ class HeavyTrafficLimit(Tabular):
         above = self._law.survival(weights, float(high)) if high < math.inf else 0.0
         return (self._law.survival(weights, float(low)) - above) * float(cell.polynomial[0, 0])
 
-    def _quantile(self, expression: Node, beyond: float) -> tuple[float, float, float]:
-        @cache
-        def survival(level: float) -> tuple[float, float, float]:
-            tail = self._mean(exceeds(expression, level))
-            return tail.value, tail.value - tail.error, tail.value + tail.error
-
-        ends = quantile(survival, beyond, abs(self._mean(expression).value), None)
-        if not all(map(math.isfinite, ends)):
-            raise NotConverged("the tail is not accurate enough for a level so close to 0 or 1")
-        return ends
-
-    def _quantity(self, quantity: Quantity) -> Bounded:
-        if quantity.name in TRANSFORMS:
-            return self._law.transform(*transform_point(quantity))
-        if quantity.name not in ("phi", "J"):
-            raise unknown("measure or named quantity", quantity.name, [*TRANSFORMS, "phi", "J"])
-        if quantity.arguments:
-            raise InputError(f"write {quantity.name} without arguments")
-        return self._law.angle if quantity.name == "phi" else self._law.boundary_curvature
+    def _named(self) -> dict[str, Callable[..., Bounded]]:
+        return {
+            **transform_quantities(self._law.transform),
+            "phi": lambda: self._law.angle,
+            "J": lambda: self._law.boundary_curvature,
+        }
 
     def _headline(self) -> str:
         return f"heavy-traffic limit of alternating, {' '.join(assignments(self.parameters))}"
@@ -157,13 +138,14 @@ class HeavyTrafficLimit(Tabular):
         return estimate_records((measure, self[measure]) for measure in self.default_measures())
 
 
-def transform_point(quantity: Quantity) -> tuple[float, float]:
-    """The point of the joint transform that one of TRANSFORMS stands for."""
-    names, point = TRANSFORMS[quantity.name]
-    if len(quantity.arguments) != len(names):
-        raise InputError(f"write {quantity.name}({','.join(names)})")
-    pairs = zip(names, quantity.arguments, strict=True)
-    return point(*(options.number(name, value, 0, MAX_ARGUMENT) for name, value in pairs))
+def transform_quantities(joint: Callable[[float, float], Bounded]) -> dict[str, Callable[..., Bounded]]:
+    """The named quantities that are values of a joint transform."""
+    return {
+        "transform": lambda s1, s2: joint(_argument(s1), _argument(s2)),
+        "total_transform": lambda s: joint(_argument(s), _argument(s)),
+        "marginal_transform_1": lambda s: joint(_argument(s), 0.0),
+        "marginal_transform_2": lambda s: joint(0.0, _argument(s)),
+    }
 
 
 def heavy_traffic(
@@ -177,9 +159,10 @@ def heavy_traffic(
 ) -> HeavyTrafficLimit:
     """The limit of (eps q1, eps q2) in `alternating`, as eps falls to 0.
 
-    The classes' rates are alpha - eps slack[0] and 1 - alpha - eps slack[1]. By default slack is (alpha, 1 - alpha),
-    so that eps is 1 - load. `arrival_variance` is the variance of each class's arrivals in a slot at load 1; give
-    `arrival_variances` if the two differ. The work-conserving limit is known in the symmetric case only.
+    The classes' rates are alpha - eps slack[0] and 1 - alpha - eps slack[1]. By default slack is (alpha, 1 -
+    alpha), so that eps is 1 - load. `arrival_variance` is the variance of each class's arrivals in a slot at
+    load 1; give `arrival_variances` if the two differ. The work-conserving limit is known in the symmetric
+    case only.
     """
     from analytic.alternating.heavy_traffic_transforms import Scaling
 
@@ -196,6 +179,10 @@ def heavy_traffic(
             "default slack; give arrival_variance alone, or solve the model at a high load"
         )
     return HeavyTrafficLimit(Scaling(alpha, variances, covariance, slacks, work_conserving))
+
+
+def _argument(s: Any) -> float:
+    return options.number("an argument of a transform", s, 0, MAX_ARGUMENT)
 
 
 def _variances(alpha: float, common: Any, separate: Any) -> tuple[float, float]:
@@ -224,7 +211,7 @@ def _covariance(alpha: float, variances: tuple[float, float], value: Any) -> flo
     margin = ROUNDING * math.sqrt(variances[0] * variances[1]) / min(alpha, 1 - alpha)
     if not low - margin <= covariance <= high + margin:
         raise InputError(
-            f"counts with these means and variances have an arrival_covariance from {low:.12g} to {high:.12g}, "
+            f"counts with these means and variances need an arrival_covariance between {low:.12g} and {high:.12g}, "
             f"not {covariance:.12g}"
         )
     return covariance if covariance == 0 else min(max(covariance, low), high)

@@ -1,7 +1,7 @@
 """The limit law of (X1, X2) = (eps q1, eps q2) as eps falls to 0 (Devos 2022, chapter 5).
 
-Every value comes from the transform, at rising precision until two results agree. So the moments use none of the
-printed forms, of which Theorem 5.1, equation 5.71 and equation 5.73 differ from the transform.
+Every value comes from the transform, at rising precision until two results agree. So the moments use none of
+the printed forms, of which Theorem 5.1, equation 5.71 and equation 5.73 differ from the transform.
 """
 
 from __future__ import annotations
@@ -98,9 +98,7 @@ class LimitLaw:
     def _transform(self, bits: int) -> Transform:
         if bits not in self._transforms:
             conserving = self.scaling.work_conserving
-            self._transforms[bits] = (
-                WorkConserving(self.scaling, bits) if conserving else LostSlots(self.scaling)
-            )
+            self._transforms[bits] = WorkConserving(self.scaling, bits) if conserving else LostSlots(self.scaling)
         return self._transforms[bits]
 
     def _inverted(self, weights: Sequence[int], level: float, bits: int) -> Real:
@@ -124,6 +122,4 @@ def _stehfest_weights(half: int) -> tuple[Fraction, ...]:
         return int(j ** (half + 1)) * math.comb(half, j) * math.comb(2 * j, j) * math.comb(j, k - j)
 
     sums = [sum(term(k, j) for j in range((k + 1) // 2, min(k, half) + 1)) for k in range(1, 2 * half + 1)]
-    return tuple(
-        Fraction((-1) ** (half + k) * total, math.factorial(half)) for k, total in enumerate(sums, 1)
-    )
+    return tuple(Fraction((-1) ** (half + k) * total, math.factorial(half)) for k, total in enumerate(sums, 1))

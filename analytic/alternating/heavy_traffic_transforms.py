@@ -1,7 +1,8 @@
 """The Laplace transform of the scaled queues in heavy traffic (Devos 2022, chapter 5), in flint's long floats.
 
-Under both policies the transform is N(s1, s2) / K(s1, s2), where K is a quadratic and N is made of one boundary
-function for each axis. The quotient is 0/0 at the origin; the callers' precision absorbs what cancels there.
+Under both policies the transform is N(s1, s2) / K(s1, s2), where K is a quadratic and N is made of one
+boundary function for each axis. The quotient is 0/0 at the origin; the callers' precision absorbs what
+cancels there.
 """
 
 from __future__ import annotations
@@ -138,9 +139,9 @@ class LostSlots(Transform):
 class WorkConserving(Transform):
     """N = ((s2 - s1)(I(s2) - I(s1)) + s1 + s2) / 2, for the symmetric scaling only: equations 5.78 and 5.95 to 5.98.
 
-    I(s) = 1 + 2 w(s) times the integral over t > 0 of m(t) (1 + c) / (c (c + w(s))), with c = cosh(pi t / phi). The
-    integrand is even, and analytic for |Im t| < phi / 2, so the trapezoid rule in t converges geometrically. In the
-    variable of section 5.4.4.2 it does not.
+    I(s) = 1 + 2 w(s) times the integral over t > 0 of m(t) (1 + c) / (c (c + w(s))), with c = cosh(pi t /
+    phi). The integrand is even, and analytic for |Im t| < phi / 2, so the trapezoid rule in t converges
+    geometrically. In the variable of section 5.4.4.2 it does not.
     """
 
     def __init__(self, scaling: Scaling, bits: int) -> None:
@@ -148,7 +149,7 @@ class WorkConserving(Transform):
         self._variance = self.quadratic[0] * 2 - arb(1) / 4
         self._gluing = self.gluings[0]
         self._accuracy = bits * math.log(2)
-        # This step gives half the bits. Its error is smooth in s, so unlike that of the cut, inversion does not magnify it.
+        # This step gives half the bits. Its error is smooth in s, so inversion does not magnify it.
         self._step = self._gluing.phi * 2 * math.pi / self._accuracy
         self._nodes: list[tuple[Real, Real]] = []
 
@@ -161,9 +162,7 @@ class WorkConserving(Transform):
             power = [sum(power[i] * w[n - i] for i in range(n + 1)) for n in range(count)]
             rule = [(c, weight / c) for c, weight in rule]
             integral = sum(weight for _, weight in rule)
-            series = [
-                old - 2 * (-1) ** order * integral * new for old, new in zip(series, power, strict=True)
-            ]
+            series = [old - 2 * (-1) ** order * integral * new for old, new in zip(series, power, strict=True)]
         return series
 
     def _boundary(self, s: Real) -> Real:

@@ -1,8 +1,8 @@
 """How p(n, j) falls as q1 = n grows, when slots given to an empty queue are lost (Devos 2022, chapter 3).
 
-While queue 1 climbs to a high level, queue 2 runs with a tilted service probability and tilted arrivals. The load of
-that queue decides the regime. The source treats a load below 1, its Condition 3.1(b). The other two regimes follow from
-the branch point of the kernel; they are checked numerically, not proved.
+While queue 1 climbs to a high level, queue 2 runs with a tilted service probability and tilted arrivals. The
+load of that queue decides the regime. The source treats a load below 1, its Condition 3.1(b). The other two
+regimes follow from the branch point of the kernel; they are checked numerically, not proved.
 """
 
 from __future__ import annotations
@@ -117,9 +117,7 @@ class RowTail:
         if self.regime is not Regime.BRANCH_POINT:
             return Bounded(0.0)
         tau = 1 + self.tau_excess
-        return self.kernel_slope / (
-            tau * bounded_y_slope(self.kernel.mirrored, Bounded(0.0), self.tau_excess)
-        )
+        return self.kernel_slope / (tau * bounded_y_slope(self.kernel.mirrored, Bounded(0.0), self.tau_excess))
 
     @cached_property
     def _spare(self) -> Bounded:
@@ -147,8 +145,8 @@ def branch_constant(continuation: Continuation, u: Bounded, v: Bounded) -> Bound
 def _row_ratio(kernel: Kernel, x: float, v: float, row: int) -> float:
     """constant(row) / constant(0): the coefficient of y^row in beta x (y - 1) A(x, y) / K(x, y).
 
-    Recurrence 3.49 loses all digits as the constants fall. Here the zero y = 1 + v of the kernel is divided out
-    first, which leaves a recurrence of positive terms in the coefficients times (1 + v)^j.
+    Recurrence 3.49 loses all digits as the constants fall. Here the zero y = 1 + v of the kernel is divided
+    out first, which leaves a recurrence of positive terms in the coefficients times (1 + v)^j.
     """
     y, batch = 1 + v, kernel.arrivals.tilted(x).table
     batch = batch * kernel.queue.batch.pgf(x) * y ** np.arange(len(batch))

@@ -1,8 +1,9 @@
 """Far coefficients of a generating function with relative accuracy, by Cauchy's integral.
 
-The circle runs within 1/n of the radius of convergence, so the integral for coefficient n is not much smaller than its
-integrand. The function is expanded in Legendre polynomials on arcs that shrink towards its singularities, and each
-polynomial is integrated against the oscillating factor exactly (Filon's rule). The cost hardly grows with n.
+The circle runs within 1/n of the radius of convergence, so the integral for coefficient n is not much smaller
+than its integrand. The function is expanded in Legendre polynomials on arcs that shrink towards its
+singularities, and each polynomial is integrated against the oscillating factor exactly (Filon's rule). The
+cost hardly grows with n.
 """
 
 from __future__ import annotations
@@ -72,9 +73,7 @@ class FarCoefficients:
         while middles.size:
             if middles.size > MAX_ARCS:
                 raise NotConverged("the generating function is too rough for Cauchy's integral")
-            values = self._function(
-                np.expm1(log_radius + 1j * (middles[:, None] + half_widths[:, None] * nodes))
-            )
+            values = self._function(np.expm1(log_radius + 1j * (middles[:, None] + half_widths[:, None] * nodes)))
             series = values @ to_series
             last, size = _remainders(series), np.abs(values).max(axis=1)
             stalled = (last <= NOISY * size) & (8 * last >= _remainders(series[:, : NODES * 5 // 8]))

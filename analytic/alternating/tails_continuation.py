@@ -1,8 +1,8 @@
 """U(x, 0) outside the unit disc, from U(0, y) inside it.
 
-On the curve K = 0 the functional equation (Devos 2022, equation 2.12) reads beta H1(x) + alpha H2(y) = 0, with
-H1(x) = x U(x, 0) / (1 - x) and H2(y) = y U(0, y) / (1 - y). Values of U(0, y) with absolute accuracy thus give
-U(x, 0) with relative accuracy, right up to its first singularity.
+On the curve K = 0 the functional equation (Devos 2022, equation 2.12) reads beta H1(x) + alpha H2(y) = 0,
+with H1(x) = x U(x, 0) / (1 - x) and H2(y) = y U(0, y) / (1 - y). Values of U(0, y) with absolute accuracy
+thus give U(x, 0) with relative accuracy, right up to its first singularity.
 """
 
 from __future__ import annotations

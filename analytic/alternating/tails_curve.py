@@ -56,7 +56,8 @@ def y_slope(kernel: Kernel, u: float, v: float) -> float:
 
 def bounded_y_slope(kernel: Kernel, u: Bounded, v: Bounded) -> Bounded:
     """Ky, whose terms cancel where it changes sign."""
-    terms = kernel.mirrored.queue.slack + abs(u.value) + abs(v.value)
+    bend = abs(float(kernel(1 + u.value, 1 + v.value, 0, 2)))
+    terms = kernel.mirrored.queue.slack + abs(u.value) + max(-v.value, 0.0) + abs(v.value) * bend
     return propagated(lambda *point: y_slope(kernel, *point), u, v) + Bounded(0.0, ROUNDING * terms)
 
 
@@ -73,8 +74,8 @@ def kernel_noise(kernel: Kernel, u: Points, v: Points) -> Points:
 def lower_root(kernel: Kernel, u: Points) -> Points:
     """Y(x) - 1, where Y(x) is the zero of K(x, .) of least modulus, for 1 < |x| < the branch point.
 
-    Y solves y = (beta + alpha y / x) A(x, y), whose right side has no negative coefficient. So Newton's iterates from
-    y = 0 are dominated by those at |x|, which rise to Y(|x|).
+    Y solves y = (beta + alpha y / x) A(x, y), whose right side has no negative coefficient. So Newton's
+    iterates from y = 0 are dominated by those at |x|, which rise to Y(|x|).
     """
     v = np.zeros_like(u) - 1
     for _ in range(MAX_STEPS):

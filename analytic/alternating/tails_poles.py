@@ -1,8 +1,8 @@
 """Further terms of p(n, 0) for independent arrivals (Devos 2022, section 3.5).
 
-U(x, 0) has a pole wherever the zero Y(x) of the kernel is 1, and one at omega if Y(omega) is tau_2, the pole of U(0, y).
-If Y meets its branch point first, omega is no pole and the branch point gives the last term; the source leaves that
-case open.
+U(x, 0) has a pole wherever the zero Y(x) of the kernel is 1, and one at omega if Y(omega) is tau_2, the pole
+of U(0, y). If Y meets its branch point first, omega is no pole and the branch point gives the last term; the
+source leaves that case open.
 """
 
 from __future__ import annotations
@@ -52,9 +52,7 @@ class Pole:
         """The real part: the conjugate pole cancels the rest."""
         power = complex(np.exp(-(level + 1) * np.log(complex(self.position))))
         drift = (level + 1) * (self.position_error / abs(self.position) + ROUNDING)
-        return Bounded(
-            -(self.residue * power).real, abs(power) * (self.residue_error + drift * abs(self.residue))
-        )
+        return Bounded(-(self.residue * power).real, abs(power) * (self.residue_error + drift * abs(self.residue)))
 
 
 @dataclass(frozen=True)
@@ -66,9 +64,7 @@ class Expansion:
     def __post_init__(self) -> None:
         arrivals = self.row.kernel.arrivals
         if not (arrivals.independent and all(arrivals.rates)):
-            raise NotApplicable(
-                "further terms are known only for two independent classes, both with a positive rate"
-            )
+            raise NotApplicable("further terms are known only for two independent classes, both with a positive rate")
 
     @cached_property
     def omega_excess(self) -> Bounded:
@@ -100,9 +96,7 @@ class Expansion:
     def last_singularity(self) -> tuple[Bounded, Bounded]:
         """x - 1 and Y(x) - 1 there."""
         u, v = self.omega_excess, self.row.mirrored.tau_excess
-        return (
-            branch_point(self.row.kernel, u.value, v.value) if self.regime is Regime.BRANCH_POINT else (u, v)
-        )
+        return branch_point(self.row.kernel, u.value, v.value) if self.regime is Regime.BRANCH_POINT else (u, v)
 
     @cached_property
     def last_constant(self) -> Bounded:
@@ -157,7 +151,7 @@ def _further_zeros(kernel: Kernel, radius: float) -> list[complex]:
             break
         angles = np.linspace(0, math.pi, rings * (count + 4) + 1)[1:]
         starts = np.outer(np.geomspace(kernel.tau, radius, rings + 1)[1:], np.exp(1j * angles))
-        for zero in _newton(kernel, starts.ravel(), radius).tolist():
+        for zero in _newton(kernel, starts.ravel().astype(np.complex128), radius).tolist():
             upper = complex(zero.real, abs(zero.imag) if abs(zero.imag) > SAME_ZERO * abs(zero) else 0.0)
             known = (1.0, kernel.tau, *found)
             if all(abs(upper - other) > SAME_ZERO * abs(upper) for other in known):
@@ -176,7 +170,7 @@ def _winding_number(kernel: Kernel, radius: float) -> int:
         values = kernel.near_one(radius * np.exp(1j * angles) - 1, 0.0)
         turns = np.angle(values[1:] / values[:-1])
         if not (wide := np.abs(turns) > MAX_TURN).any():
-            return round(turns.sum() / math.pi)
+            return round(float(turns.sum()) / math.pi)
         angles = np.union1d(angles, (angles[1:] + angles[:-1])[wide] / 2)
     raise NotConverged("K(z, 1) has a zero as far out as the last singularity; change a parameter slightly")
 

@@ -131,9 +131,7 @@ def _those_known(makers: list[Callable[[], Asymptote]]) -> Iterator[Asymptote]:
 def _marginal(row: RowTail, queue: int) -> Asymptote:
     single = row.kernel.queue
     exact = FarCoefficients(partial(queue_pgf, single), single.tau_excess)
-    return Asymptote(
-        f"q{queue}", f"P(q{queue}={{n}})", 1 / single.tau, single.tail_constant, log_exact=exact.log
-    )
+    return Asymptote(f"q{queue}", f"P(q{queue}={{n}})", 1 / single.tau, single.tail_constant, log_exact=exact.log)
 
 
 def _axis(row: RowTail, queue: int) -> Asymptote:
