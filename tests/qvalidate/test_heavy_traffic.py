@@ -117,8 +117,8 @@ def test_the_general_form_has_the_limits_of_the_closed_forms(alpha):
     "parameters",
     [
         {"arrival_variance": 0.25, "work_conserving": True},
-        {"arrival_variance": 1.25, "work_conserving": True},
-        {"arrival_variance": 0.75},
+        {"arrival_variance": 0.75, "work_conserving": True},
+        {"arrival_variance": 1.25},
         {"alpha": 0.3, "arrival_variances": (0.5, 1.5), "arrival_covariance": 0.4, "slack": (1, 0.3)},
         {"alpha": 0.3, "arrival_variance": 0.21, "arrival_covariance": -0.21},
     ],
