@@ -156,7 +156,7 @@ def solve(queues: Queues, level: int) -> tuple[SeriesLaw, bool]:
                 if law is None:
                     raise
                 break
-            triangle = np.concatenate(_lower_levels(queues, series, level))
+            triangle = np.array([value for row in _lower_levels(queues, series, level) for value in row], dtype=object)
             # The constant of the series is exact, so the mass is a check and not a normalization.
             mass = triangle.sum() + series.mass_above(level + 1)
             if not (mass.contains(1) and mass.rad() < EPSILON):

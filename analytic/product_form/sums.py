@@ -53,7 +53,7 @@ def power_sums(log_ratios: AnyArray, lengths: FloatArray, degree: int) -> list[A
 
 
 def _infinite_sums(log_ratios: AnyArray, degree: int) -> list[AnyArray]:
-    sums = [-1 / np.expm1(log_ratios)]
+    sums: list[Any] = [-1 / np.expm1(log_ratios)]
     odds = np.exp(log_ratios) * sums[0] if degree else 0
     for power in range(1, degree + 1):
         sums.append(odds * sum(math.comb(power, lower) * sums[lower] for lower in range(power)))

@@ -69,7 +69,9 @@ class Series:
     def on_level(self, level: int) -> AnyArray:
         """The values in the states (level - n, n), for n = 0, ..., level."""
         first, last = (self.terms_on_axis(state).sum() for state in ((level, 0), (0, level)))
-        return np.array([first, *self.terms_inside(level).sum(axis=1), last], dtype=object) + arb(0)
+        return np.array(
+            [arb(0) + value for value in (first, *self.terms_inside(level).sum(axis=1), last)], dtype=object
+        )
 
     def mass_above(self, level: int) -> Ball:
         """Row by row, since the sum over the whole quadrant may diverge. The level is at least 1."""

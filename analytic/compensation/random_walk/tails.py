@@ -84,7 +84,7 @@ def _leading(group: Sequence[tuple[Ball, Ball]], parity: int, floor: Ball) -> tu
     """The coefficient and the power of the highest k^power in the sum of nearly equal geometric terms."""
     largest = abs(group[0][1])
     parts = [(constant * ratio.sgn() ** parity, (abs(ratio) / largest).log()) for constant, ratio in group]
-    coefficients = []
+    coefficients: list[Ball] = []
     for power in range(HIGHEST_POWER + 1):
         coefficients.append(sum(constant for constant, _ in parts) / math.factorial(power))
         parts = [(constant * gap, gap) for constant, gap in parts]
