@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 MAX_PHASES = 16
 """There are phases (phases + 1) / 2 trees, each branching `phases` times: about a second at this limit."""
+MAX_CHAIN_PHASES = 50
+"""With more, the chain passes its limit on memory even at load 0.01."""
 MAX_BOX = 120
 """The box is then solved in seconds, whatever the number of phases."""
 MAX_CANCELLATION = 1e6
@@ -75,9 +77,12 @@ class ErlangShortestDelay(Model):
         summary = "the trees of product forms sketched by Adan (1991, section 6.3)"
         return (Method("compensation", summary, self._compensation, self._refusal()),)
 
+    def chain_refusal(self) -> str | None:
+        return f"it takes at most {MAX_CHAIN_PHASES} phases; use simulation" if self.phases > MAX_CHAIN_PHASES else None
+
     def _refusal(self) -> str | None:
         if self.phases > MAX_PHASES:
-            return f"it takes at most {MAX_PHASES} phases; use chain or simulation"
+            return f"it takes at most {MAX_PHASES} phases; use chain (up to {MAX_CHAIN_PHASES}) or simulation"
         lightest = MIN_LOAD
         if self.phases > 1:
             lightest = self.phases / 2 * MAX_CANCELLATION ** (-self.phases / (2 * self.phases - 2))

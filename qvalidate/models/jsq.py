@@ -23,6 +23,9 @@ from qvalidate.models.trees import Quantities
 if TYPE_CHECKING:
     from simulations.systems.recorder import System
 
+MAX_CHAIN_JOBS = 50_000
+"""A region that reaches from the empty system to more jobs than this passes the chain's limit on states."""
+
 
 class ShortestQueue(Model):
     """Two FCFS queues with exponential servers; Poisson arrivals join the shorter one."""
@@ -93,6 +96,13 @@ class ShortestQueue(Model):
 
     def quantities(self) -> Quantities:
         return kernel_quantities(self)
+
+    def chain_refusal(self) -> str | None:
+        in_service = self.arrival_rate / max(self.service_rates)
+        fills_threshold = self.arrival_rate >= self.servers[0] * self.service_rates[0]
+        if max(in_service, self.threshold * fills_threshold) > MAX_CHAIN_JOBS:
+            return f"the system usually holds more than the limit of {MAX_CHAIN_JOBS:,} jobs; use simulation"
+        return None
 
     def system(self) -> System:
         from simulations.systems.shortest_queue import ShortestQueueSystem

@@ -137,6 +137,19 @@ def test_sizes_past_the_limits_are_refused_at_once(name, parameters, reason):
     assert time.process_time() - start < 1
 
 
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [
+        ("jsq", {"load": 0.8, "threshold": 10**9}),
+        ("jsq", {"load": 0.5, "servers": (10**9, 2)}),
+        ("erlang_jsq", {"load": 0.5, "phases": 10**6, "phase_rate": 1}),
+    ],
+)
+def test_sizes_past_the_chain_too_are_left_to_simulation(name, parameters):
+    with pytest.raises(UnsupportedError, match="; use simulation"):
+        qv.solve(qv.model(name, **parameters))
+
+
 def test_a_box_that_needs_too_many_terms_is_refused():
     with pytest.raises(UnsupportedError, match="limit of 200,000 terms; use a larger box"):
         qv.solve(qv.model("jsq", load=0.5, service_rates=(0.2, 1.8)), box=1)

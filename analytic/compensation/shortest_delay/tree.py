@@ -55,7 +55,7 @@ class DelayTree:
 
     @property
     def reference(self) -> IntArray:
-        return self.box * np.array(self.speeds)
+        return np.array([self.box * speed for speed in self.speeds])
 
     def regions(self, states: IntArray) -> IntArray:
         lead = states @ np.array(self.routing.coefficients)

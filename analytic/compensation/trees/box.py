@@ -166,7 +166,7 @@ def _stationary(within: Any, exits: IntArray, entries: IntArray, returns: FloatA
     matrix = sparse.block_diag([within, sparse.csr_array((len(rungs), len(rungs)))], format="csr")
     matrix += sparse.csr_array((ladder, places), matrix.shape)
     order = np.argsort(np.append(np.arange(size), entries), kind="stable")
-    return stationary(matrix[order][:, order])[order < size]
+    return np.asarray(stationary(matrix[order][:, order])[order < size])
 
 
 def rectangle(shape: tuple[int, int]) -> IntArray:
