@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from qvalidate.models.parts import Choice
 
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
 MIN_LOAD = 0.01
+EDGE_EVERY = 4
 LEVELS = 256
 """Values across a range. Each is rounded to three digits, so that a failure is short to type."""
 
@@ -28,10 +29,7 @@ class PickingChooser:
 
     def load(self) -> float:
         top = self._max_load
-        if self._is_edge():
-            load = self.among((min(0.5, top), MIN_LOAD, top, top))
-        else:
-            load = _rounded(MIN_LOAD + (top - MIN_LOAD) * self._fraction(), MIN_LOAD, top)
+        load = self._value((min(0.5, top), MIN_LOAD, top, top), lambda x: MIN_LOAD + (top - MIN_LOAD) * x)
         self.chosen_load = self._fixed_load or load
         return self.chosen_load
 
@@ -39,12 +37,9 @@ class PickingChooser:
         return self.number(0.1, 10)
 
     def number(self, low: float, high: float) -> float:
-        is_wide = low > 0 and high > 10 * low
-        if self._is_edge():
-            plain = _rounded(1.0 if is_wide else (low + high) / 2, low, high)
-            return float(self.among((plain, low, high)))
-        fraction = self._fraction()
-        return _rounded(low * (high / low) ** fraction if is_wide else low + (high - low) * fraction, low, high)
+        if low > 0 and high > 10 * low:
+            return self._value((_rounded(1.0, low, high), low, high), lambda x: low * (high / low) ** x)
+        return self._value((_rounded((low + high) / 2, low, high), low, high), lambda x: low + (high - low) * x)
 
     def integer(self, low: int, high: int) -> int:
         return low + self._index(high - low + 1)
@@ -52,11 +47,12 @@ class PickingChooser:
     def among(self, choices: Sequence[Choice]) -> Choice:
         return choices[self._index(len(choices))]
 
-    def _is_edge(self) -> bool:
-        return self._index(4) == 0
-
-    def _fraction(self) -> float:
-        return (self._index(LEVELS) + 0.5) / LEVELS
+    def _value(self, edges: Sequence[float], spread: Callable[[float], float]) -> float:
+        """An edge takes as many picks as any other value, so that shrinking to one leaves later choices alone."""
+        is_edge, level = self._index(EDGE_EVERY) == 0, self._index(LEVELS)
+        if is_edge:
+            return float(edges[level * len(edges) // LEVELS])
+        return _rounded(spread((level + 0.5) / LEVELS), min(edges), max(edges))
 
     def _index(self, count: int) -> int:
         if count < 1:
@@ -70,19 +66,19 @@ def replaying(picks: Iterable[int]) -> Pick:
     return lambda count: min(next(remaining, 0), count - 1)
 
 
-def from_hypothesis(draw: Callable[[SearchStrategy[bool]], bool]) -> Pick:
+def from_hypothesis(draw: Callable[[SearchStrategy[Any]], Any]) -> Pick:
     """Picks are made of booleans, the highest bit first.
 
     Hypothesis mixes the constants of whatever modules are loaded into its integers and floats, and caches them in
     a .hypothesis folder. Booleans depend on the seed alone, and leave no files.
     """
-    from hypothesis.strategies import booleans
+    from hypothesis.strategies import booleans, tuples
 
     def pick(count: int) -> int:
         bits = (count - 1).bit_length() + (2 if count & (count - 1) else 0)  # two more even out the chances
         number = 0
-        for _ in range(bits):
-            number = 2 * number + draw(booleans())
+        for bit in draw(tuples(*[booleans()] * bits)):
+            number = 2 * number + bit
         return number * count >> bits
 
     return pick

@@ -1,0 +1,1 @@
+"""Stored values of a solver, against which its next version is compared."""
