@@ -99,7 +99,9 @@ class PlusErlang:
         end = self.rate * time
         # Break points keep the quadrature from stepping over the service density when `time` is large.
         breaks = [self.phases * 4.0**k for k in range(12) if self.phases * 4.0**k < end]
-        value, error, *_ = quad(integrand, 0, end, points=breaks or None, epsabs=0, epsrel=1e-12, full_output=True)
+        layer = self.rate * self.wait.moment(1).value  # a wait that is much the faster shows only near the end
+        breaks += [end - layer * 4.0**k for k in range(-1, 24) if 0 < layer * 4.0**k < end / 2]
+        value, error, *_ = quad(integrand, 0, end, points=breaks or None, limit=200, epsabs=0, epsrel=1e-12, full_output=True)
         return alone + Bounded(value, error + worst * abs(value))
 
 

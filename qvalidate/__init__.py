@@ -1,6 +1,7 @@
 """Tells whether an analytic result for a queueing model is right."""
 
 from qvalidate.asymptotics.checking import tails
+from qvalidate.claims.checking import check
 from qvalidate.errors import ConvergenceError, Error, InputError, SolverError, UnstableError, UnsupportedError
 from qvalidate.estimate import Estimate
 from qvalidate.heavy_traffic_limit import heavy_traffic
@@ -17,8 +18,10 @@ from qvalidate.models.multiprogramming import Multiprogramming
 from qvalidate.models.orbit import ShortestOrbit
 from qvalidate.models.random_walk import RandomWalk
 from qvalidate.models.sed import ShortestDelay
+from qvalidate.property_checks.searching import properties
 from qvalidate.simulating import Run, simulate
 from qvalidate.solving import Solution, solve
+from qvalidate.studies.running import run_study
 from qvalidate.validation.command_solver import CommandSolver
 from qvalidate.validation.result import Report
 from qvalidate.validation.validating import validate
@@ -49,8 +52,11 @@ __all__ = [
     "UnstableError",
     "UnsupportedError",
     "Verdict",
+    "check",
     "heavy_traffic",
     "model",
+    "properties",
+    "run_study",
     "simulate",
     "solve",
     "tails",

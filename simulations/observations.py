@@ -24,6 +24,8 @@ class Probe:
     """A function of the times of one class of customers, to be summed over them."""
 
     customer_class: int
+    width: int
+    """The number of times that are measured on each."""
     function: Callable[[FloatArray], FloatArray]
     """One customer per row in, one value per customer out."""
     histogram: bool = False

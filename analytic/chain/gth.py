@@ -23,11 +23,12 @@ MAX_OPERATIONS = 4e11
 """Multiplications in the elimination: about half a minute."""
 
 
-def stationary(rates: Any) -> FloatArray:
+def stationary(rates: Any, restarts: FloatArray | None = None) -> FloatArray:
     """The stationary law of an irreducible chain, from its dense or sparse matrix of rates.
 
     The diagonal is ignored. Order the states by level, the likely ones first: the cost is the number of states
-    times the product of the two half bandwidths.
+    times the product of the two half bandwidths. `restarts` holds further rates from each state to the first,
+    which do not widen the band.
     """
     matrix = sparse.csr_array(rates, dtype=float)
     sources, targets = envelope(matrix, np.arange(matrix.shape[0]))
@@ -38,7 +39,8 @@ def stationary(rates: Any) -> FloatArray:
             f"(the limits are {MAX_OPERATIONS:.0e} and {8e-9 * MAX_STORED:.1f} GB)"
         )
     with np.errstate(all="ignore"):
-        law = _substitute(_eliminate(matrix, sources, targets), matrix.shape[0])
+        to_first = np.zeros(matrix.shape[0]) if restarts is None else restarts.astype(float)
+        law = _substitute(_eliminate(matrix, to_first, sources, targets), matrix.shape[0])
     if not np.isfinite(law).all():
         raise NotConverged("the chain is not irreducible, or its probabilities span more than double precision")
     return law
@@ -56,7 +58,9 @@ def cost(sources: IntArray, targets: IntArray) -> tuple[float, float]:
     return float(above.sum()), float((above + 1.0) @ (below + 1.0))
 
 
-def _eliminate(matrix: Any, sources: IntArray, targets: IntArray) -> list[tuple[int, int, FloatArray]]:
+def _eliminate(
+    matrix: Any, restarts: FloatArray, sources: IntArray, targets: IntArray
+) -> list[tuple[int, int, FloatArray]]:
     """For each panel: the lowest state that enters it, its first state, and the time spent in it per unit
     of time in each of the states between those two."""
     panels = []
@@ -71,7 +75,9 @@ def _eliminate(matrix: Any, sources: IntArray, targets: IntArray) -> list[tuple[
         _assemble(grown, row, column, start, matrix.indptr, matrix.indices, matrix.data, cursors)
         rows, columns = start - row, start - column
         leaving = grown[rows:, :columns]
-        visits = grown[:rows, columns:] @ _sojourns(grown[rows:, columns:].copy(), leaving.sum(axis=1))
+        exits = leaving.sum(axis=1) + restarts[start:end]
+        visits = grown[:rows, columns:] @ _sojourns(grown[rows:, columns:].copy(), exits)
+        restarts[row:start] += visits @ restarts[start:end]
         front, top, left = visits @ leaving, row, column
         front += grown[:rows, :columns]
         panels.append((row, start, visits))

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numba import njit
 
 from analytic.arrays import AnyArray, FloatArray, IntArray
+from analytic.chain.keys import find, keys_of
 from analytic.errors import TooLarge
 
 FIRST_STATES = 150
@@ -32,16 +33,17 @@ class Dynamics(Protocol):
     def observe(self, states: IntArray) -> IntArray: ...
 
 
-def keys_of(states: IntArray) -> NDArray[np.uint64]:
-    """A 64-bit key per state. It is linear, so a step adds a constant to it."""
-    multipliers = np.random.SeedSequence(0).generate_state(states.shape[-1], np.uint64) | np.uint64(1)
-    return np.asarray(states.astype(np.uint64) @ multipliers)
-
-
-def find(keys: AnyArray, wanted: AnyArray) -> IntArray:
-    """The index of each wanted key in the sorted `keys`, or -1."""
-    places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-    return np.where(keys[places] == wanted, places, -1)
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def numbered(keys: AnyArray) -> tuple[IntArray, IntArray]:
+    """Where each distinct key first occurs, and each key's number. Sorting them would take most of a solve."""
+    numbers = {key: np.int64(0) for key in keys[:1]}
+    first, where = np.zeros(len(keys), dtype=np.int64), np.empty(len(keys), dtype=np.int64)
+    for index, key in enumerate(keys):
+        count = len(numbers)
+        where[index] = numbers.setdefault(key, count)
+        if where[index] == count:
+            first[count] = index
+    return first[: len(numbers)], where
 
 
 class Region:
@@ -56,16 +58,18 @@ class Region:
         start = np.array([dynamics.initial], dtype=np.int64)
         self._flood(start, lambda states: np.full(len(states), len(self._known) < FIRST_STATES))
 
-    def grow(self, edge: IntArray, goals: FloatArray) -> None:
-        """Add the states `edge`, and all that they reach inside the convex hull of the region and `goals`."""
-        normals, limits = _hull(np.vstack([self.states, edge, goals]))
-        rows = np.flatnonzero(self._on_edge)
-        frontier = self._successors(self.states[rows], self.kinds[rows])
+    def grow(self, frontier: IntArray, wanted: AnyArray, goals: FloatArray) -> None:
+        """Of the states one step outside, add those that are `wanted`. Then add all that can be reached inside the
+        convex hull of the region and `goals`."""
+        normals, limits = _hull(np.vstack([self.states, frontier[wanted], goals]))
 
         def inside(states: IntArray) -> AnyArray:
             return np.concatenate([(part @ normals.T <= limits).all(axis=1) for part in _parts(states, len(limits))])
 
-        self._flood(np.vstack([edge, frontier[inside(frontier)]]), inside)
+        self._flood(frontier[wanted | inside(frontier)], inside)
+
+    def successors(self, rows: IntArray) -> IntArray:
+        return self._successors(self.states[rows], self.kinds[rows])
 
     def surrounds(self, state: AnyArray) -> bool:
         """Whether the region would have taken this state in, had the chain any way to reach it from nearby."""
@@ -96,7 +100,6 @@ class Region:
         self.targets = np.empty((len(keys), steps.shape[1]), dtype=np.int32)
         for step in range(steps.shape[1]):  # step by step the wanted keys are nearly sorted, which is fast
             self.targets[:, step] = find(keys, keys + steps[self.kinds, step])
-        self._on_edge = (self.targets < 0).any(axis=1)
 
     def _successors(self, states: IntArray, kinds: IntArray) -> IntArray:
         """The distinct states one step away that are not yet in the region."""
@@ -110,8 +113,8 @@ class Region:
         return merged if len(found) == 1 else merged[self._unseen(self._keys(merged))]
 
     def _unseen(self, keys: AnyArray) -> IntArray:
-        distinct, first = np.unique(keys, return_index=True)
-        return first[np.array([key not in self._known for key in distinct.tolist()], dtype=bool)]
+        first: IntArray = numbered(keys)[0]
+        return first[np.array([key not in self._known for key in keys[first].tolist()], dtype=bool)]
 
     def _keys(self, states: IntArray) -> AnyArray:
         return np.asarray(states.astype(np.uint64) @ self._multipliers)

@@ -1,4 +1,8 @@
-"""The chain solved on one region, with the steps that leave it dropped."""
+"""The chain solved on one region.
+
+A step that leaves the region restarts the chain in the region's first state. Dropping it instead would change the
+drift along the edge, and can trap all the probability in a corner.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +15,8 @@ from scipy.sparse.csgraph import connected_components
 
 from analytic.arrays import AnyArray, FloatArray, IntArray
 from analytic.chain import gth
-from analytic.chain.region import Region, keys_of
+from analytic.chain.keys import keys_of
+from analytic.chain.region import Region, numbered
 from analytic.errors import NotApplicable
 
 
@@ -23,9 +28,12 @@ class Stage:
     """Of each state from the mode, in steps of one coordinate."""
     mode: IntArray
     edge: IntArray
-    """The states that the dropped steps lead to."""
+    """The states that the steps out of the region lead to."""
     inflow: FloatArray
-    """For each of those, an upper estimate of the probability that the dropped steps would bring it."""
+    """For each of those, an upper estimate of the probability that those steps would bring it."""
+
+    unlinked: IntArray
+    """States outside the region that are one step from its other classes."""
 
     @property
     def leak(self) -> float:
@@ -34,30 +42,44 @@ class Stage:
 
 def solve_stage(region: Region) -> Stage:
     rates = region.dynamics.rates[region.kinds]
-    kept = (rates > 0) & (region.targets >= 0)
-    starts = np.concatenate([[0], np.cumsum(kept.sum(axis=1))])
-    matrix = sparse.csr_array((rates[kept], region.targets[kept], starts), shape=(len(rates),) * 2)
+    matrix = _matrix(rates, region.targets, (rates > 0) & (region.targets >= 0))
     members = _recurrent_class(matrix, region)
-    if len(members) < len(rates):
-        matrix = matrix[members][:, members]
-        kept &= np.isin(np.arange(len(rates)), members)[region.targets]
-    order = _cheapest_order(matrix, region.states[members])
-    members = members[order]
-    law = gth.stationary(matrix[order][:, order])
-    states = region.states[members]
+    members = members[
+        _cheapest_order(matrix if len(members) == len(rates) else matrix[members][:, members], region.states[members])
+    ]
+    places = np.full(len(rates) + 1, -1, dtype=np.int32)  # the last entry answers for the target -1
+    places[members] = np.arange(len(members))
+    slowest = rates.sum(axis=1).min()
+    rates, targets, states = rates[members], places[region.targets[members]], region.states[members]
+    row, step = np.nonzero((rates > 0) & (targets < 0))
+    restarts = np.bincount(row, rates[row, step], len(members))
+    law = gth.stationary(_matrix(rates, targets, (rates > 0) & (targets >= 0)), restarts)
 
-    row, step = np.nonzero(((rates > 0) & ~kept)[members])
-    flows = law[row] * rates[members[row], step] / rates.sum(axis=1).min()
-    outside = states[row] + region.dynamics.moves[region.kinds[members[row]], step]
-    _, first, where = np.unique(keys_of(outside), return_index=True, return_inverse=True)
+    kinds, moves = region.kinds[members], region.dynamics.moves
+    first, where = numbered(keys_of(states)[row] + keys_of(moves)[kinds[row], step])
+    edge = states[row[first]] + moves[kinds[row[first]], step[first]]
+    inflow = np.bincount(where, law[row] * rates[row, step] / slowest)
     mode = states[law.argmax()]
     distances = np.abs(states - mode).sum(axis=1).astype(float)
-    return Stage(region.dynamics.observe(states), law, distances, mode, outside[first], np.bincount(where, flows))
+    return Stage(
+        region.dynamics.observe(states),
+        law,
+        distances,
+        mode,
+        edge,
+        inflow,
+        region.successors(np.flatnonzero(places[:-1] < 0)),
+    )
+
+
+def _matrix(rates: FloatArray, targets: AnyArray, kept: AnyArray) -> Any:
+    starts = np.concatenate([[0], np.cumsum(kept.sum(axis=1))])
+    return sparse.csr_array((rates[kept], targets[kept], starts), shape=(len(rates),) * 2)
 
 
 def _recurrent_class(matrix: Any, region: Region) -> IntArray:
     """A class that no step leaves if there is one, else the largest. The others are transient states, or
-    corners that lost their way back when the steps out of the region were dropped."""
+    corners whose way back lies outside the region."""
     count, labels = connected_components(matrix, connection="strong")
     if count == 1:
         return np.arange(len(labels))

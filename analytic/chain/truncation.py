@@ -14,7 +14,8 @@ import numpy as np
 
 from analytic.arrays import FloatArray, IntArray
 from analytic.bounded import EPSILON, Bounded
-from analytic.chain.region import Dynamics, Region, find, keys_of
+from analytic.chain.keys import index_in
+from analytic.chain.region import Dynamics, Region
 from analytic.chain.stage import solve_stage
 from analytic.errors import NotConverged, TooLarge
 from analytic.laws import StateFunction
@@ -26,6 +27,8 @@ MAX_STRETCH = 3.0
 """A state moves at most this many times as far from the mode in one stage."""
 FLAT = 3.0
 """A fall in the logarithm below this says nothing about the decay."""
+SAFETY = 1e4
+"""The error falls as the leak does, times a power of the size of the region, for which this allows."""
 SMALLEST = 1e-305
 MAX_STAGES = 100
 
@@ -63,10 +66,10 @@ class TruncatedChain:
             largest = float(np.abs(values).max()) or 1.0
             change = abs(value - self._previous.probabilities @ function.evaluate(self._previous.observed))
             # Two regions can agree because both miss the states that matter, so the leak counts as well.
-            unknown = (change if stage.leak else 0.0) + stage.leak * largest
+            unknown = change * self._improvement() + stage.leak * largest
             settled = unknown <= self._tolerance * size or (size == 0 and self._is_passed_over(function))
             if not (settled and self._has_converged_before()):
-                needed = 1e-3 * self._tolerance * size / largest if size else stage.leak**2
+                needed = 1e-2 * self._tolerance * size / largest if size else stage.leak**2
                 if self._grow(needed):
                     continue
                 bulk_is_known = self._has_converged_before() and stage.leak <= self._acceptable * self._tolerance
@@ -81,12 +84,14 @@ class TruncatedChain:
         self.expect(StateFunction(lambda observed: 1.0 + np.abs(observed).sum(axis=1)))
         columns = []
         for stage in (self._previous, self._current):
-            keys = keys_of(stage.observed)
-            order = np.argsort(keys)
-            places = find(keys[order], keys_of(states))
-            columns.append(np.where(places >= 0, stage.probabilities[order][places], 0.0))
+            places = index_in(stage.observed, states)
+            columns.append(np.where(places >= 0, stage.probabilities[places], 0.0))
         before, values = columns
         return values, np.abs(values - before) + values * self._rounding().max() + self._unseen()
+
+    def _improvement(self) -> float:
+        """The error of this region over that of the one before, which the change between them measures."""
+        return min(1.0, SAFETY * self._current.leak / self._previous.leak) if self._current.leak else 0.0
 
     def _has_converged_before(self) -> bool:
         """The change between two regions bounds the error only if the second is much the better one."""
@@ -109,8 +114,9 @@ class TruncatedChain:
         return EPSILON * (32 + 4 * self._current.distances)
 
     def _unseen(self) -> float:
-        """Probability that dropped or omitted steps could move, allowing for the time that it takes to return."""
-        return (self._current.leak + self._omitted) * float(1 + self._current.distances.max())
+        """Probability that restarts or omitted steps could move, allowing for the time that it takes to return."""
+        size = float(1 + self._current.distances.max())
+        return (self._current.leak * (1 + size / 30) + self._omitted) * size
 
     def _grow(self, needed: float) -> bool:
         stage = self._current
@@ -123,9 +129,10 @@ class TruncatedChain:
         stretch = np.clip(-math.log(min(goal / peak, 1e-3)) / fallen, 1.0, MAX_STRETCH)
         # Where nothing has fallen yet the mode itself lies at the edge, and only the start gives a direction.
         centres = np.where(fallen[:, None] < FLAT, self._region.dynamics.initial, stage.mode)
+        goals = centres + stretch[:, None] * (stage.edge[hot] - centres)
         try:
-            self._forecast(float(fallen.min()))
-            self._region.grow(stage.edge[hot], centres + stretch[:, None] * (stage.edge[hot] - centres))
+            self._forecast(float(fallen.min() - math.log(1 + stage.distances.max())))
+            self._region.grow(np.vstack([stage.edge, stage.unlinked]), np.pad(hot, (0, len(stage.unlinked))), goals)
             self._previous, self._current = stage, solve_stage(self._region)
         except TooLarge as error:
             self._exhausted = TooLarge(
@@ -135,6 +142,9 @@ class TruncatedChain:
         return True
 
     def _forecast(self, fallen: float) -> None:
-        """Refuse early when even a strip of the present width would pass the limit."""
+        """Refuse early when even a strip of the present width would pass the limit.
+
+        `fallen` leaves out the fall that the restarts alone cause, which is by about the length of the region.
+        """
         if self.states * -math.log(self._acceptable) / max(fallen, 1.5) > self._region.max_states:
             raise TooLarge(f"it needs more than the limit of {self._region.max_states:,} states")

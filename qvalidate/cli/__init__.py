@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from qvalidate.cli import catalogue, heavy_traffic, simulate, solve, tails, validate
+from qvalidate.cli import catalogue, check, heavy_traffic, properties, run, simulate, solve, tails, validate
 from qvalidate.cli.running import guarded
 
 app = typer.Typer(
@@ -43,6 +43,9 @@ for _command in (
     validate.validate,
     tails.tails,
     heavy_traffic.heavy_traffic,
+    check.check,
+    properties.properties,
+    run.run,
 ):
     app.command()(guarded(_command))
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from itertools import starmap
+from operator import sub
 
 import numpy as np
 
@@ -49,7 +51,7 @@ class StepTable:
             given = self.model.transitions(state)
             pairs = given.items() if isinstance(given, Mapping) else given
             steps = tuple(
-                [(tuple([b - a for a, b in zip(state, target, strict=True)]), rate) for target, rate in pairs if rate]
+                [(tuple(starmap(sub, zip(target, state, strict=True))), rate) for target, rate in pairs if rate]
             )
             kind = self._by_steps.get(steps)
         except Error:

@@ -23,6 +23,8 @@ from qvalidate.sampling.sample import Sample
 from simulations.observations import Replication
 
 REPLICATIONS = 32
+FAR_TOO_SHORT = 4
+"""Times too short: the warm-up is then below a few relaxation times."""
 IN_PROCESS = 400_000
 """SimPy events that take less time than starting worker processes does."""
 
@@ -76,7 +78,6 @@ def _simpy(job: Job) -> dict[Measure, Estimator]:
 
 
 def _compiled(job: Job) -> dict[Measure, Estimator]:
-    from simulations.walker.controls import controls
     from simulations.walker.plain import replicate
     from simulations.walker.table import Table
 
@@ -85,9 +86,16 @@ def _compiled(job: Job) -> dict[Measure, Estimator]:
 
     replications = _over_threads(job, share, job.seeds(), lambda done: job.on_progress(done / job.events))
     sample = Sample(replications, run_length.of_paths(_traces(replications)))
-    if job.controls and not sample.length.too_short:
-        sample.use_controls(controls(StepTable(job.model), sample.states, sample.probabilities))
-    return dict.fromkeys(job.measures, Estimator(job.model, sample, job.model.observe(sample.states)))
+    return dict.fromkeys(job.measures, walk_estimator(job.model, sample, controlled=job.controls))
+
+
+def walk_estimator(model: Model, sample: Sample, *, controlled: bool) -> Estimator:
+    """Controls have mean zero in steady state only, so a run that is far too short does without them."""
+    from simulations.walker.controls import controls
+
+    if controlled and sample.length.shortfall < FAR_TOO_SHORT:
+        sample.use_controls(controls(StepTable(model), sample.states, sample.probabilities))
+    return Estimator(model, sample, model.observe(sample.states))
 
 
 def _splitting(job: Job) -> dict[Measure, Estimator]:

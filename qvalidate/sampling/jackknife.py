@@ -28,7 +28,7 @@ class Replicated:
     def __float__(self) -> float:
         return float(self.values[0])
 
-    def interval(self, confidence: float) -> tuple[float, float, float]:
+    def interval(self, confidence: float, widening: float) -> tuple[float, float, float]:
         """The value and the two ends."""
         from scipy.special import stdtrit
 
@@ -40,7 +40,7 @@ class Replicated:
         unit = float(np.abs(influence).max()) or 1.0  # the cube of a tail probability would underflow
         spread = math.sqrt(np.mean((influence / unit) ** 2))
         skew = float(np.mean((influence / unit) ** 3)) / spread**3 if spread else 0.0
-        error = unit * spread * math.sqrt(count - 1)
+        error = widening * unit * spread * math.sqrt(count - 1)
         t = -float(stdtrit(self.freedom, tail))
         shift = SKEW_ALLOWANCE * skew / (6 * math.sqrt(count)) * (2 * t * t + 1) * error
         bias = (count - 1) * (float(left_out.mean()) - value)

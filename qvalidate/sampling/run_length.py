@@ -9,10 +9,15 @@ import numpy as np
 from analytic.arrays import FloatArray
 from simulations.observations import CUTS, SNAPSHOTS
 
-WARM_UP = 5
+WARM_UP = 7
 """Relaxation times discarded at the start of each replication."""
-SHORTEST = 30
+SHORTEST = 45
 """Relaxation times that each replication must last; below that its mean is too skewed for the intervals."""
+WIDENING = 0.3
+"""Intervals at that line are this much wider: a sample that lacks its long excursions shows no sign of them.
+The loss of coverage, and so the widening, falls in proportion to the length of the run."""
+CLIMB = 0.3
+"""The rise in mean rank between the halves of a run that marks it as still climbing; it is at most 0.5."""
 NOISE = 0.02
 """The sum of autocorrelations stops at the first one below this."""
 RISE_TIMES = 3
@@ -33,29 +38,42 @@ class RunLength:
         return self.shortfall > 1
 
     @property
+    def widening(self) -> float:
+        return 1 + WIDENING * min(self.shortfall, 1.0)
+
+    @property
     def warm_up(self) -> float:
         return CUTS[self.stage]
 
 
 def of_paths(traces: FloatArray) -> RunLength:
     """From traces[replication, snapshot, coordinate]: the longest integrated autocorrelation time of a coordinate
-    or of their sum. It is taken within replications, so passing the test does not favour narrow intervals."""
+    or of their sum.
+
+    It is taken within replications and on ranks. Otherwise a run would pass because it happens to lack long
+    excursions, and those are the very runs whose intervals are too narrow.
+    """
     late = traces[:, SNAPSHOTS // 6 :]
-    series = np.concatenate([late, late.sum(axis=2, keepdims=True)], axis=2)
+    series = np.stack([_ranks(column) for column in (*np.moveaxis(late, 2, 0), late.sum(axis=2))], axis=2)
     # Centring each snapshot on its own also removes the parity of the jump chain.
-    series = series - series.mean(axis=0)
+    trend = series.mean(axis=0)
+    series = series - trend
     length = series.shape[1]
     power = (np.abs(np.fft.rfft(series, 2 * length, axis=1)) ** 2).sum(axis=0)
     covariances = np.fft.irfft(power, axis=0)[:length] / np.arange(length, 0, -1)[:, None]
-    varying = covariances[0] > 1e-9
+    varying = covariances[0] > 1e-12
     correlations = covariances[1:, varying] / covariances[0, varying]
     times = 1 + 2 * (correlations * np.cumprod(correlations > NOISE, axis=0)).sum(axis=0)
     relaxation = float(times.max(initial=1.0)) / SNAPSHOTS
     # Paths that all still climb together, as a counter does, have no fluctuations to give them away.
-    drift = np.abs(late[:, length // 2 :].mean(axis=(0, 1)) - late[:, : length // 2].mean(axis=(0, 1)))
-    climbing = bool((drift > 1.0 + np.sqrt(np.maximum(covariances[0, :-1], 0) / len(late))).any())
-    shortfall = max(SHORTEST * relaxation, SHORTEST * climbing)
+    climbing = np.abs(trend[length // 2 :].mean(axis=0) - trend[: length // 2].mean(axis=0)).max() > CLIMB
+    shortfall = SHORTEST * (1.0 if climbing else relaxation)
     return RunLength(relaxation, _first_stage(WARM_UP * relaxation), shortfall)
+
+
+def _ranks(values: FloatArray) -> FloatArray:
+    _, where, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray((np.cumsum(counts) - counts / 2)[where].reshape(values.shape) / values.size)
 
 
 def of_ensembles(traces: FloatArray) -> RunLength:

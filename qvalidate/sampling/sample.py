@@ -103,7 +103,7 @@ class Sample:
     @cached_property
     def independent_looks(self) -> float:
         """The length of the run in relaxation times. The snapshots resolve it only down to their spacing; below
-        that, the variance between replications gives it, and is doubled to allow for its own noise."""
+        that, the variance between replications gives it, and both are doubled to allow for their own noise."""
         if self._weighted or self.length.too_short:
             return 1.0 if self.length.too_short else self.count
         looks = []
@@ -112,7 +112,7 @@ class Sample:
             between = np.var(self._totals(centred) / self._durations, ddof=1)
             if between > 0:
                 looks.append(float(self.probabilities @ centred**2 / (2 * between)))
-        by_snapshots = (1 - self.length.warm_up) / self.length.relaxation
+        by_snapshots = (1 - self.length.warm_up) / (2 * self.length.relaxation)
         return min(self.count * max(min(looks, default=0.0), by_snapshots), self.events / 2)
 
     def _totals(self, values: FloatArray) -> FloatArray:

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytic.arrays import AnyArray, FloatArray, IntArray
-from analytic.chain.region import keys_of
+from analytic.chain.keys import index_in, keys_of
 from qvalidate.measures.tree import Pointwise, Statistic
 from qvalidate.models.base import Model
 from qvalidate.models.steps import StepTable
 from qvalidate.validation.comparison import ROUNDING, SAFETY, Check
-from qvalidate.validation.states import ball, distance, index_in
+from qvalidate.validation.states import ball, distance
 from qvalidate.verdict import Verdict
 
 STATES = 6000

@@ -9,6 +9,7 @@ from enum import StrEnum
 from statistics import NormalDist
 from typing import Any
 
+from analytic.bounded import EPSILON
 from qvalidate.estimate import Estimate, Kind
 from qvalidate.measures.parser import Measure
 from qvalidate.measures.statistics import is_probability
@@ -73,11 +74,15 @@ class Check:
         return {"name": self.name, "verdict": str(self.verdict), "detail": self.detail}
 
 
-def cautious(estimate: Estimate) -> Estimate:
-    """One of our own exact answers, as it enters a verdict."""
+def cautious(estimate: Estimate, load: float | None = None) -> Estimate:
+    """One of our own exact answers, as it enters a verdict.
+
+    Two right solvers may round a rate differently. Near load 1 that is magnified, and more so far in the tail.
+    """
     if estimate.kind is not Kind.ESTIMATED:
         return estimate
-    return _stretched(estimate, SAFETY, ROUNDING * abs(estimate.value))
+    magnified = (1 + abs(math.log(abs(estimate.value) or 1))) * EPSILON / (1 - (load or 0))
+    return _stretched(estimate, SAFETY, (ROUNDING + magnified) * abs(estimate.value))
 
 
 def at_level(estimate: Estimate, false_alarm: float) -> Estimate:

@@ -24,7 +24,7 @@ RARE = 1e-4
 """A probability below this, which the compiled walker could not confirm, goes to splitting."""
 MAX_RARE = 4
 """Each such probability needs ensembles of its own. Those that nothing has confirmed go first."""
-SECOND_LOOK = 3
+SECOND_LOOK = 2
 """A rejection stands only if a fresh run this many times as long rejects too."""
 SIMPY_SHARE = 50
 """SimPy gets this many times fewer events than the compiled walker."""

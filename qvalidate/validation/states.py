@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from analytic.arrays import AnyArray, IntArray
-from analytic.chain.region import find, keys_of
+from analytic.chain.keys import keys_of
 from qvalidate.models.steps import StepTable
 
 MAX_STEPS = 3_000_000
@@ -17,7 +17,7 @@ MAX_STEPS = 3_000_000
 def flood(
     table: StepTable, start: IntArray, admit: Callable[[IntArray], AnyArray], limit: int
 ) -> tuple[IntArray, bool]:
-    """The states reached from `start` through admitted ones, and whether that is all of them or the limit came first."""
+    """The states reached from `start` through admitted ones, and whether that is all of them within the limit."""
     layers, seen, count = [start], set(keys_of(start).tolist()), len(start)
     while len(layers[-1]):
         kinds = table.kinds(layers[-1])
@@ -49,11 +49,3 @@ def ball(table: StepTable, limit: int) -> tuple[IntArray, float]:
 
 def distance(table: StepTable, states: IntArray) -> IntArray:
     return np.asarray(np.abs(states - table.initial).sum(axis=1))
-
-
-def index_in(known: IntArray, wanted: IntArray) -> IntArray:
-    """The row of `known` that each wanted state is, or -1."""
-    keys = keys_of(known)
-    order = np.argsort(keys)
-    places = find(keys[order], keys_of(wanted))
-    return np.where(places >= 0, order[places], -1)

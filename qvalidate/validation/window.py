@@ -8,11 +8,11 @@ import numpy as np
 
 from analytic.arrays import FloatArray, IntArray
 from analytic.bounded import Bounded
+from analytic.chain.keys import index_in
 from analytic.errors import NotApplicable
 from analytic.laws import StateFunction, StateLaw
 from qvalidate.models.base import Model
 from qvalidate.validation.comparison import SAFETY
-from qvalidate.validation.states import index_in
 
 NOISE = 1e-15
 """The absolute error allowed in each entry besides the relative one: what a plain linear solve leaves."""

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from analytic.arrays import AnyArray
+from analytic.chain.keys import index_in
 from qvalidate.validation.comparison import SAFETY, Check
-from qvalidate.validation.states import index_in
 from qvalidate.validation.window import NOISE, Window
 from qvalidate.verdict import Verdict
 

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Sequence
 
 import simpy
+from simpy import Timeout
 
 from simulations.systems.draws import Draws
 from simulations.systems.recorder import Recorder
@@ -37,15 +38,16 @@ class ParallelQueues:
         record.state(tuple(self.present))
 
     def arrivals(self, rate: float, route: Router) -> Process:
-        env, present, report, gap = self.env, self.present, self.record.state, self.draws.exponential(rate)
+        env, present, lines, idle = self.env, self.present, self.lines, self.idle
+        report, gap = self.record.state, self.draws.exponential(rate)
         while True:
-            yield simpy.Timeout(env, gap())
+            yield Timeout(env, gap())
             queue = route(present)
             present[queue] += 1
-            self.lines[queue].append(env.now)
+            lines[queue].append(env.now)
             report(tuple(present))
-            if self.idle[queue]:
-                self.idle[queue].pop().succeed()
+            if idle[queue]:
+                idle[queue].pop().succeed()
 
     def server(self, queue: int, service_time: Callable[[], float]) -> Process:
         env, present, line, record = self.env, self.present, self.lines[queue], self.record
@@ -55,7 +57,7 @@ class ParallelQueues:
                 self.idle[queue].append(called)
                 yield called
             wait, service = env.now - line.popleft(), service_time()
-            yield simpy.Timeout(env, service)
+            yield Timeout(env, service)
             present[queue] -= 1
             record.customer((wait, wait + service))
             record.state(tuple(present))

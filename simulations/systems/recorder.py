@@ -14,7 +14,7 @@ from simulations.observations import CUTS, SNAPSHOTS, Probe, Replication, Tally,
 from simulations.systems.draws import Draws
 
 BUFFER = 8192
-"""Customers held before their times are added to the tallies."""
+"""Times held before they are added to the tallies."""
 
 
 class System(Protocol):
@@ -39,7 +39,7 @@ class Recorder:
         self._stages: list[dict[tuple[int, ...], float]] = [defaultdict(float) for _ in CUTS]
         self._tallies = [[Tally() for _ in probes] for _ in CUTS]
         self._trace: list[tuple[int, ...]] = []
-        self._departed: dict[int, list[tuple[float, ...]]] = defaultdict(list)
+        self._departed: dict[int, list[float]] = defaultdict(list)  # flat: a list of tuples converts slowly
         self._stage = -1
         self._occupancy: dict[tuple[int, ...], float] = defaultdict(float)
         self._current: tuple[int, ...] = ()
@@ -58,7 +58,7 @@ class Recorder:
     def customer(self, times: tuple[float, ...], customer_class: int = 0) -> None:
         """The times of a customer who leaves now, in the order of the model's customer variables."""
         departed = self._departed[customer_class]
-        departed.append(times)
+        departed += times
         if len(departed) >= BUFFER:
             self._flush()
 
@@ -83,11 +83,11 @@ class Recorder:
             self._countdown = events_before(done + 1, self._events) - events_before(done, self._events)
 
     def _flush(self) -> None:
-        times = {group: np.array(rows, dtype=float) for group, rows in self._departed.items() if rows}
+        times = {group: np.array(flat, dtype=float) for group, flat in self._departed.items() if flat}
         self._departed.clear()
         for index, probe in enumerate(self._probes):
             if self._stage >= 0 and probe.customer_class in times:
-                values = probe.function(times[probe.customer_class])
+                values = probe.function(times[probe.customer_class].reshape(-1, probe.width))
                 self._tallies[self._stage][index] += Tally.of(values, probe.histogram)
 
 

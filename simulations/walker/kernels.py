@@ -25,11 +25,14 @@ def _random(counter: Any) -> Any:
 
 @njit(cache=True, nogil=True, inline="always")  # type: ignore[untyped-decorator]
 def _successor(row: Any, bits: Any, aliases: Any, successors: Any) -> Any:
-    """The low bits pick a column and the high ones decide between it and its alternative, without a branch."""
+    """The low bits pick a column, and the high ones decide between its two steps.
+
+    The decision is a shift. Written as a choice it is compiled to a branch, whose misses halve the speed.
+    """
     column = bits & ((uint64(1) << (row & uint64(63))) - uint64(1))
     entry = aliases[(row >> uint64(6) & uint64(0x3FFFFFF)) + column]
-    other = uint64(0) - uint64(bits >= entry)
-    return successors[(row >> uint64(32)) + (column ^ (column ^ entry) & other & uint64(0xFFFF))]
+    step = (entry << uint64(48) | column << uint64(32)) >> (uint64(32) + uint64(16) * uint64(bits >= entry))
+    return successors[(row >> uint64(32)) + (step & uint64(0xFFFF))]
 
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]

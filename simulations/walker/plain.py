@@ -11,9 +11,9 @@ from simulations.observations import CUTS, SNAPSHOTS, FloatArray, Replication, e
 from simulations.walker.kernels import walk
 from simulations.walker.table import Table, with_room
 
-LANES = 8
+LANES = 16
 """Replications that are interleaved on one core."""
-SLICE = 2**21
+SLICE = 2**20
 """Turns between two reports, so that an interrupt is seen within a tenth of a second."""
 
 

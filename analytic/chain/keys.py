@@ -1,0 +1,27 @@
+"""One 64-bit key per state, for sorting and looking up states of any dimension."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from analytic.arrays import AnyArray, IntArray
+
+
+def keys_of(states: IntArray) -> AnyArray:
+    """The key is linear, so a step adds a constant to it. Two of a million states share one with chance 3e-8."""
+    multipliers = np.random.SeedSequence(0).generate_state(states.shape[-1], np.uint64) | np.uint64(1)
+    return np.asarray(states.astype(np.uint64) @ multipliers)
+
+
+def find(keys: AnyArray, wanted: AnyArray) -> IntArray:
+    """The index of each wanted key in the sorted `keys`, or -1."""
+    places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return np.where(keys[places] == wanted, places, -1)
+
+
+def index_in(known: IntArray, wanted: IntArray) -> IntArray:
+    """The row of `known` that each wanted state is, or -1."""
+    keys = keys_of(known)
+    order = np.argsort(keys)
+    places = find(keys[order], keys_of(wanted))
+    return np.where(places >= 0, order[places], -1)
