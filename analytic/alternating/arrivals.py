@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from analytic.alternating.batches import BatchLaw, Finite, Panjer, Points, Sum, tail_sums
-from analytic.arrays import FloatArray
+from analytic.arrays import AnyArray, FloatArray
 from analytic.bounded import EPSILON
 
 INDEPENDENCE_TOLERANCE = 16 * EPSILON
@@ -166,7 +166,7 @@ class Table(ArrivalLaw):
     def table(self) -> FloatArray:
         values = np.array(self.weights, dtype=float)
         rows, columns = np.argwhere(values).max(axis=0) + 1
-        return values[:rows, :columns] / math.fsum(values.ravel())
+        return np.asarray(values[:rows, :columns] / math.fsum(values.ravel()))
 
     @cached_property
     def marginals(self) -> tuple[BatchLaw, BatchLaw]:
@@ -196,7 +196,7 @@ class Table(ArrivalLaw):
         return u * u * self.marginals[0].curvature(u) + u * v * mixed + v * v * second
 
     def tilted(self, x: float) -> BatchLaw:
-        return Finite(tuple(polynomial.polyval(x, self.table).tolist()))
+        return Finite(tuple(np.ravel(polynomial.polyval(x, self.table)).tolist()))
 
     def pmf(self, rows: int, columns: int) -> FloatArray:
         return np.pad(self.table, ((0, rows), (0, columns)))[:rows, :columns]
@@ -209,8 +209,9 @@ class Table(ArrivalLaw):
         return Finite(tuple(sums))
 
 
-def _evaluated(coefficients: FloatArray, x: Points, y: Points) -> Points:
+def _evaluated(coefficients: AnyArray, x: Points, y: Points) -> Points:
     """Horner's rule in y over polynomials in x, so that a column of x and a row of y give a grid cheaply."""
+    columns: Points
     if np.iscomplexobj(x) and np.ndim(x) and np.abs(x).max(initial=0.0) <= BOUNDED_POWERS:
         # One matrix product is many times faster than Horner's rule in x.
         columns = np.moveaxis(polynomial.polyvander(x, len(coefficients) - 1) @ coefficients, -1, 0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
@@ -89,7 +90,7 @@ class Finite(BatchLaw):
 
     @cached_property
     def table(self) -> FloatArray:
-        return np.trim_zeros(np.array(self.weights, dtype=float) / math.fsum(self.weights), "b")
+        return np.asarray(np.trim_zeros(np.array(self.weights, dtype=float) / math.fsum(self.weights), "b"))
 
     def pgf(self, z: Points, order: int = 0) -> Points:
         return polynomial.polyval(z, polynomial.polyder(self.table, order))
@@ -149,7 +150,8 @@ class Panjer(BatchLaw):
     def pmf(self, count: int) -> FloatArray:
         sizes = np.arange(count - 1)
         ratios = self.mean * np.maximum(self._growth(sizes), 0) / ((sizes + 1) * (1 + self.mean / self.shape))
-        return np.cumprod([self.pgf(0.0), *ratios])
+        values = np.cumprod([self.pgf(0.0), *ratios])
+        return np.where(values < sys.float_info.min, 0.0, values)  # a product can stick at the least subnormal
 
     def _growth(self, k: Points) -> Points:
         return 1 + k / self.shape

@@ -54,7 +54,7 @@ def along(form: Form, piece: Piece) -> Piece | None:
     if any(form_of(constraint) != form for constraint in piece.constraints):
         return None
     axis = 0 if form[0] else 1
-    single = {
+    single: Polynomial = {
         (key[axis],): value / form[axis] ** key[axis] for key, value in piece.polynomial.items() if not key[1 - axis]
     }
     if in_both(form, single) != dict(piece.polynomial):
@@ -80,7 +80,7 @@ def on_axis(axis: int, piece: Piece) -> Piece:
             constraints.append(Constraint((slope // abs(slope),), constraint.offset // abs(slope)))
         elif constraint.offset < 0:
             return Piece((), {})
-    polynomial = {(key[axis],): value for key, value in piece.polynomial.items() if not key[1 - axis]}
+    polynomial: Polynomial = {(key[axis],): value for key, value in piece.polynomial.items() if not key[1 - axis]}
     return Piece(tuple(constraints), polynomial)
 
 

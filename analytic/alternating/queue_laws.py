@@ -13,7 +13,7 @@ from analytic.alternating.marginals import ROOT_ERROR, SingleQueue
 from analytic.arrays import AnyArray, FloatArray
 from analytic.bounded import EPSILON, Bounded
 from analytic.errors import NotConverged, TooLarge
-from analytic.laws import Constraint, Piece
+from analytic.laws import Constraint, Piece, Polynomial
 from analytic.product_form import Block, ProductFormLaw
 from analytic.product_form.block import UNDERFLOW
 
@@ -99,7 +99,7 @@ class Delay:
 
     def moment(self, order: int) -> Bounded:
         coefficients = slots_polynomial(order, Fraction(self.queue.service))
-        polynomial = {(power,): Fraction(float(value)) for power, value in enumerate(coefficients) if value}
+        polynomial: Polynomial = {(power,): Fraction(float(value)) for power, value in enumerate(coefficients) if value}
         return self.content.sum_pieces([Piece((), polynomial)]) / self.queue.busy
 
     def survival(self, time: float) -> Bounded:

@@ -58,7 +58,7 @@ class Circle:
 
     @property
     def gains(self) -> FloatArray:
-        return np.exp(-self.log_radius * self.levels)
+        return np.asarray(np.exp(-self.log_radius * self.levels))
 
     @property
     def phases(self) -> ComplexArray:
