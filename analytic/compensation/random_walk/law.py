@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -42,8 +43,14 @@ class SeriesLaw:
     bits: int
     relative_error: float
     """Of every probability, beyond the errors above and the radii of the series."""
+    underflow_error: float = sys.float_info.min
+    """Absolute, of every mean."""
 
     def expect(self, function: StateFunction) -> Bounded:
+        mean = self._sum(function)
+        return Bounded(mean.value, mean.error + self.underflow_error)
+
+    def _sum(self, function: StateFunction) -> Bounded:
         if self._rounded is not None:
             with suppress(NotConverged):
                 quick = self._rounded.expect(function)

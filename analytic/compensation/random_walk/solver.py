@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -123,6 +124,7 @@ def _solve_at(precision: Precision, walk: Walk, level: int, ratio: float, failur
         level,
         precision.bits,
         error,
+        _underflow_error(walk),
     )
     return WalkSolution(
         law,
@@ -134,6 +136,12 @@ def _solve_at(precision: Precision, walk: Walk, level: int, ratio: float, failur
         failures,
         nudged,
     )
+
+
+def _underflow_error(walk: Walk) -> float:
+    """In the finite system, a fast step from a state that has underflowed can feed a slow one that has not."""
+    rates = [rate for table in vars(walk).values() for rate in table.values()]
+    return sys.float_info.min * (max(rates) / min(rates))
 
 
 def _precisions(walk: Walk) -> list[Precision]:
