@@ -71,6 +71,7 @@ def check(
     progress("checking", 1)
     outcomes |= _too_many_misses(claims, outcomes, false_alarm)
 
+    _refuse_unknown_columns(entries, outcomes)
     rows = tuple(_row(entry, outcomes[index]) for index, entry in enumerate(entries))
     if all(row.is_bad_input for row in rows):
         others = "; no other row can be read either" if rows[-1].row != rows[0].row else ""
@@ -125,6 +126,20 @@ def _too_many_misses(
     )
     finding = Finding(Verdict.INCONCLUSIVE, message)
     return {index: replace(outcomes[index], finding=finding) for index in missed if missed[index]}
+
+
+def _refuse_unknown_columns(entries: Sequence[Entry], outcomes: Mapping[int, Outcome]) -> None:
+    """A column of numbers that is no measure may be a parameter, without which the other verdicts would be wrong."""
+    named = {index: entry for index, entry in enumerate(entries) if entry.claim and entry.claim.measure.is_named}
+    known = {entry.column for index, entry in named.items() if not outcomes[index].is_bad_input}
+    for index, entry in named.items():
+        if entry.claim and entry.column and entry.column not in known:
+            parameters = ", ".join(type(entry.claim.model).model_fields)
+            raise InputError(
+                f"the column {quoted(entry.column)} is not a parameter ({parameters}) and cannot be computed; "
+                f"rename it, or start its name with # if it is a remark. "
+                f"As a measure: {outcomes[index].finding.message}"
+            )
 
 
 def _row(entry: Entry, outcome: Outcome) -> CheckedRow:

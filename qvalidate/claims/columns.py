@@ -19,6 +19,8 @@ MISSPELT = 0.8
 FIELDS = ("model", "parameters", "measure", "value", "tolerance", "half_width", "method", "options")
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "label", "case", "source", "id", "row", "no")
 _SPELLINGS = {"halfwidth": "half_width", "\u00b1": "half_width", "+-": "half_width", "+/-": "half_width"}
+SYMBOL = re.compile(r"\W*(rho|lambda|mu|nu|[\u03c1\u03bb\u03bc\u03bd])[\W_\d]*", re.IGNORECASE)
+"""Papers give these letters different meanings, so none is guessed."""
 
 STATISTIC = re.compile(rf"(?<!\w)(?:{'|'.join(STATISTICS)}|P) ?[(\[]", re.IGNORECASE)
 NUMERIC = re.compile(r"[-+]?[.,]?[0-9]")
@@ -48,7 +50,7 @@ class Columns:
 
 
 def key(cell: str) -> str:
-    """ "Half width" and "half-width" are half_width."""
+    """Whatever its case and its spaces: both "Half width" and "half-width" are half_width."""
     name = cell.lower().strip("*`:' ")
     return _SPELLINGS.get(name) or re.sub(r"[ _-]+", "_", name)
 
@@ -119,6 +121,11 @@ def read_header(header: Line, below: Sequence[Line], parameters: Collection[str]
 
 def _refuse_slip(header: Line, cell: str, missing: Sequence[str]) -> None:
     name = key(cell)
+    if SYMBOL.fullmatch(name):
+        raise InputError(
+            f"row {header.number}: rename the column {quoted(cell)} to the parameter that it stands for, "
+            "as load or arrival_rate (qvalidate models MODEL lists them)"
+        )
     shortened = [known for known in missing if len(name) >= 3 and known.startswith(name)]
     extended = [known for known in missing if re.match(rf"{re.escape(known)}_?[(\[]", name)]
     if nearest := difflib.get_close_matches(name, missing, n=1, cutoff=MISSPELT) or shortened or extended:

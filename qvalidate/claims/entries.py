@@ -42,6 +42,8 @@ class Entry:
     remarks: Mapping[str, str] = field(default_factory=dict)
     claim: Claim | None = None
     error: str = ""
+    column: str | None = None
+    """Its header, in a table with a column for each measure."""
 
 
 def read_entries(sheet: Sheet, setting: Setting) -> tuple[list[Entry], list[str]]:
@@ -60,6 +62,8 @@ def read_entries(sheet: Sheet, setting: Setting) -> tuple[list[Entry], list[str]
         prose = {line.number: line for line in lines if _is_prose(line)}
         notes += [f"Row {number} is taken as a remark." for number in prose]
         rows = [_mended(line, columns, sheet.delimiter) for line in lines if line.number not in prose]
+        empty = (v.measure for v in columns.values if not any(_cell(line.cells, v.index) for line in rows))
+        notes += [f"The column {quoted(measure)} has no values." for measure in empty if measure]
         reader = _Reader(columns, setting, sheet.delimiter, rows)
         for line in rows:
             entries += reader.entries(line)
@@ -83,16 +87,17 @@ def _sections(sheet: Sheet, setting: Setting) -> list[tuple[Line, list[Line]]]:
     for line in sheet.lines[start + 1 :]:
         if header_score(line, names) >= 2:
             sections.append((line, []))
-        elif not is_comment(line) and not all(re.fullmatch(r"[-=:_ ]*", cell) for cell in line.cells):
+        elif not is_comment(line) and not all(re.fullmatch(r"[-=:_ ]*|```\w*", cell) for cell in line.cells):
             sections[-1][1].append(line)
-    return sections
+    return [section for section in sections if section[1]]
 
 
 def _is_prose(line: Line) -> bool:
     """A caption or a footnote: words only, and nothing that could be a claim."""
     filled = [cell for cell in line.cells if cell]
     text = " ".join(filled)
-    if key(filled[0]) in CATALOGUE or re.search(r"[0-9][.,][0-9]+$", text) or STATISTIC.search(text):
+    names_model = re.split(r"\W", text.lower())[0] in CATALOGUE
+    if names_model or re.search(r"([0-9][.,][0-9]+|\bnan|\binf)$", text.lower()) or STATISTIC.search(text):
         return False
     is_sentence = len(filled) == 1 or " " in filled[0]
     return is_sentence and all(re.search(r"[^\W\d_]{3}", cell) for cell in filled)
@@ -127,6 +132,7 @@ class _Reader:
         columns, shown = self._columns, line.shown or line.cells
         own = [f"{name}={text}" for name, index in columns.parameters.items() if (text := _cell(line.cells, index))]
         name, parameters = self._field(line, "model"), " ".join([self._field(line, "parameters"), *own]).strip()
+        name = name or (self._setting.kind.name if self._setting.kind else "")
         model, error = None, ""
         try:
             self._check_shape(line)
@@ -139,7 +145,7 @@ class _Reader:
         for value in values or columns.values[:1]:  # a row with no value at all is reported, not dropped
             measure = value.measure or self._field(line, "measure")
             printed = " \u00b1 ".join(filter(None, (_cell(shown, value.index), _cell(shown, value.half_width))))
-            entry = Entry(line.number, name, parameters, measure, printed, remarks, error=error)
+            entry = Entry(line.number, name, parameters, measure, printed, remarks, error=error, column=value.measure)
             try:
                 claim = self._claim(line, model, measure, value) if model else None
             except Error as failure:

@@ -24,12 +24,15 @@ class Finding:
     message: str = ""
 
 
+TOO_ROUGH = Finding(Verdict.INCONCLUSIVE, "Our value is consistent with it, but is too rough to confirm it.")
+
+
 def claimed_range(claimed: Claimed, false_alarm: float) -> Estimate:
     """The true values that would make the claim right. An interval misses them with probability `false_alarm`."""
     value, unit = claimed.number.value, claimed.number.unit
     noise = abs(value) * 10.0**-MAX_DIGITS
     if width := claimed.half_width:
-        stated = width.value + width.unit / 2 * bool(width.value)  # the half-width was rounded too
+        stated = width.value + width.unit / 2  # the half-width was rounded too
         interval = at_level(Estimate(value, value - stated, value + stated, Kind.STATISTICAL), false_alarm)
         margin = max(unit / 2, noise)
         return Estimate(value, interval.low - margin, interval.high + margin, Kind.STATISTICAL)
@@ -51,9 +54,9 @@ def judge(claimed: Claimed, measure: Measure, right: Estimate, false_alarm: floa
         return Finding(Verdict.INCONCLUSIVE, "Every probability is within one unit of this; print more digits.")
     if allowed.low <= right.low and right.high <= allowed.high:
         return Finding(Verdict.AGREE)
-    if _is_sharp(right):
+    if _is_sharp(right) and (0 not in right or not claimed.number.value):
         return Finding(Verdict.AGREE, f"It is right as far as our value goes, which is to {right.half_width:.0e}.")
-    return Finding(Verdict.INCONCLUSIVE, "Our value is consistent with it, but is too rough to confirm it.")
+    return TOO_ROUGH
 
 
 def misses(claimed: Claimed, right: Estimate) -> bool:
@@ -73,7 +76,7 @@ def correct_digits(number: Printed, right: Estimate) -> int:
 
 def _is_sharp(right: Estimate) -> bool:
     """As sharp as what a solver claims that returns plain numbers."""
-    limit = ZERO if 0 in right and right.value == 0 else SOLVER_TOLERANCE * abs(right.value)
+    limit = ZERO if 0 in right else SOLVER_TOLERANCE * abs(right.value)
     return right.kind is not Kind.STATISTICAL and right.half_width <= limit
 
 
@@ -88,13 +91,14 @@ def _miscounts(claimed: Claimed, right: Estimate) -> bool:
 def _interval(claimed: Claimed, width: Printed, right: Estimate) -> Finding:
     tolerance = TOLERANCE if claimed.tolerance is None else claimed.tolerance
     ours = max(width.value, claimed.number.unit / 2), right.half_width
-    if 0 in right and _is_sharp(right) and not width.value and claimed.number.value == 0:
-        return Finding(Verdict.AGREE)
     if sum(ours) <= tolerance * abs(right.value):
+        if abs(claimed.number.value - right.value) > tolerance * abs(right.value):
+            how = _how_wrong(claimed, right)
+            return Finding(Verdict.INCONCLUSIVE, f"{how} Chance can explain that; a longer run will tell.")
         missed = "The interval misses the right value narrowly, as 1 in 20 should." if misses(claimed, right) else ""
         return Finding(Verdict.AGREE, missed)
     if ours[1] > ours[0]:
-        return Finding(Verdict.INCONCLUSIVE, "Our value is consistent with it, but is too rough to confirm it.")
+        return TOO_ROUGH
     if ours[0] > width.value:
         return Finding(Verdict.INCONCLUSIVE, "The value is rounded more coarsely than its interval; print more digits.")
     message = f"The interval is consistent, but too wide to confirm the value to {100 * tolerance:g}%."

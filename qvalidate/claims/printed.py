@@ -58,6 +58,8 @@ def claimed(value: str, half_width: str, tolerance: str, mark: str | None) -> Cl
     width = parse_number("half_width", widths[0], mark) if widths else None
     if width and width.value < 0:
         raise InputError(f"half_width must not be negative, not {quoted(widths[0])}")
+    if width and not width.value:  # how a table of simulated values marks an exact one
+        width = None
     if width and "%" in widths[0] and "%" not in value:
         width = Printed(width.value * abs(number.value), width.unit * abs(number.value), width.digits)
     if not tolerance or tolerance.lower() == NOT_JUDGED:

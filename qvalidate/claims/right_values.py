@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +21,8 @@ from qvalidate.validation.exact_routes import ExactRoutes
 
 SECOND_CHAIN: Mapping[str, Any] = {"max_states": 40_000, "tolerance": 1e-9, "acceptable": 1e-3}
 """A second opinion is not worth a long wait."""
+ROUNDED_RATES = 1e-15
+"""The table's decimals become doubles, and a measure magnifies that error by about 1 / (1 - load)."""
 
 
 @dataclass(frozen=True)
@@ -98,14 +100,17 @@ class RightValues:
             except (UnsupportedError, ConvergenceError) as error:
                 solution = str(error)
             else:
-                if (
-                    estimate.kind is Kind.APPROXIMATION
-                ):  # the claim is about its output, not about its distance from the truth
-                    estimate = Estimate(estimate.value, estimate.value, estimate.value, estimate.kind)
-                return Answer(solution.method, cautious(estimate))
+                return Answer(solution.method, self._for_verdict(estimate))
         if solution:
             self._refuse(measure, solution)
         return None
+
+    def _for_verdict(self, estimate: Estimate) -> Estimate:
+        if estimate.kind is Kind.APPROXIMATION:  # the claim is about its output, not its distance from the truth
+            return replace(estimate, low=estimate.value, high=estimate.value)
+        wide = cautious(estimate)
+        margin = abs(wide.value) * ROUNDED_RATES / (1 - (self.model.load or 0))
+        return replace(wide, low=wide.low - margin, high=wide.high + margin)
 
     def _refuse(self, measure: Measure, reason: str) -> None:
         reasons = self.refusals.setdefault(measure, [])

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 MAX_BYTES = 10_000_000
 MAX_ROWS = 20_000
 MAX_COLUMNS = 500
+MAX_LINE = 100_000
+"""Characters; below the limit of the csv module for one cell."""
 DELIMITERS = "\t;,|"
 """In order of preference, where several give the same header."""
 
@@ -70,13 +72,17 @@ def split_text(lines: Sequence[str], delimiter: str) -> Iterator[Line]:
     """A quotation mark that is never closed spoils its own line only."""
     start = 0
     while start < len(lines):
+        if not lines[start].strip(f"{DELIMITERS} "):  # a spreadsheet may save a million of these
+            start += 1
+            continue
+        if len(lines[start]) > MAX_LINE:
+            raise InputError(f"row {start + 1} is longer than the limit of {MAX_LINE:,} characters; is this a table?")
         rest = (lines[index] + "\n" for index in range(start, len(lines)))
         reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True)
         try:
             cells, used = next(reader), reader.line_num
         except csv.Error:
-            line = lines[start][: csv.field_size_limit()]
-            cells, used = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)), 1
+            cells, used = next(csv.reader([lines[start]], delimiter=delimiter, skipinitialspace=True)), 1
         yield Line(start + 1, [tidy(cell) for cell in _whole_brackets(cells, delimiter)])
         start += used
 

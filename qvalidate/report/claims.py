@@ -34,7 +34,7 @@ def save(report: TableReport, folder: PathLike) -> Path:
 
 def value_table(rows: Sequence[CheckedRow]) -> Table:
     """The model is named where it changes."""
-    lines = []
+    lines: list[list[Cell | str]] = []
     for subject, group in groupby(rows, lambda row: f"{row.model} {row.parameters}".strip()):
         for index, row in enumerate(group):
             texts = ["" if index else subject, str(row.row), row.measure, row.printed]
