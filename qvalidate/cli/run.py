@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -36,6 +38,8 @@ def run(
     Example: qvalidate run experiments/studies/routing.toml
     """
     folder = Path("out", study.stem) if out is None else out
+    if scheduler is not None and not os.environ.get("QVALIDATE_DEBUG"):
+        logging.disable()  # Dask logs a lost scheduler as pages of tracebacks; our error says it in a line
     with progress_bars() as progress:
         report = run_study(
             study,

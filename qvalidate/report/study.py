@@ -49,7 +49,9 @@ def summary(report: StudyReport) -> Iterator[Block]:
         if command := unconfirmed[0].outcome.command:
             yield from (Paragraph("This repeats the first of them; add --out DIR for its full report:"), Code(command))
     if unstable := [entry for entry in report._entries if entry.outcome.status == UNSTABLE]:
-        reasons = [(entry.point.label(), entry.point.kind.name, entry.outcome.reason) for entry in unstable[:MAX_LISTED]]
+        reasons = [
+            (entry.point.label(), entry.point.kind.name, entry.outcome.reason) for entry in unstable[:MAX_LISTED]
+        ]
         yield from (Heading("Unstable points, skipped"), Table(("point", "model", "reason"), reasons))
         yield from _more(len(unstable) - MAX_LISTED, "points")
 

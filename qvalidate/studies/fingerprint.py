@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import dis
 import hashlib
-import importlib.util
 import json
 import shutil
 import sys
@@ -16,6 +15,8 @@ import sysconfig
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from functools import cached_property, partial
+from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from pathlib import Path
 from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -72,7 +73,8 @@ class UserCode:
             module = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None) or "numpy"
             if not self._is_users(module):
                 version = getattr(sys.modules.get(module.partition(".")[0]), "__version__", "")
-                return [module, value.__name__, str(version)]
+                own_file = _own_place(module, getattr(sys.modules[module], "__spec__", None))  # compiled by the user
+                return [module, value.__name__, str(version), _file_digest(own_file)]
         if id(value) in self._seen:
             return list(self._seen).index(id(value))
         self._seen[id(value)] = value  # held, so that its id is not used again
@@ -94,7 +96,8 @@ class UserCode:
             for name, item in list(vars(value).items()):
                 if name not in BOOKKEEPING and (not name.startswith("__") or isinstance(item, FunctionType)):
                     yield name, item
-            yield from ((name, field.default) for name, field in getattr(value, "model_fields", {}).items())
+            for name, field in getattr(value, "model_fields", {}).items():
+                yield name, field.default, field.default_factory, field.metadata
         elif isinstance(value, CommandSolver):
             yield value.arguments, *map(_file_digest, [shutil.which(value.arguments[0]), *value.arguments[1:]])
         elif isinstance(value, MethodType):
@@ -104,7 +107,7 @@ class UserCode:
         elif isinstance(value, property | cached_property):
             yield value.fget if isinstance(value, property) else value.func
         elif hasattr(value, "__wrapped__"):  # a class method, a cache or a Numba function
-            yield value.__wrapped__
+            yield type(value), value.__wrapped__
         else:
             yield type(value), _state(value)
 
@@ -113,19 +116,21 @@ class UserCode:
         module = sys.modules.get(name)
         if module is None or name == "__main__":
             return True
-        if not _is_users_file(name, getattr(module, "__file__", None)):
+        place = _own_place(name, getattr(module, "__spec__", None))
+        if place is None or not (place.suffix == ".py" or place.is_dir()):
             return False
         self._modules[name] = module
         return True
 
 
-def _is_users_file(module: str, file: str | None) -> bool:
-    if file is None or not file.endswith(".py") or module.partition(".")[0] in OUR_PACKAGES:
-        return False
-    path = Path(file)
-    return not (
-        {"site-packages", "dist-packages"} & set(path.parts) or path.is_relative_to(sysconfig.get_path("stdlib"))
-    )
+def _own_place(module: str, spec: ModuleSpec | None) -> Path | None:
+    """The file of a module, or the folder of a package that has none; None if it is an installed library."""
+    if spec is None or module.partition(".")[0] in OUR_PACKAGES:
+        return None
+    found = spec.origin if spec.has_location else next(iter(spec.submodule_search_locations or ()), None)
+    if found is None or {"site-packages", "dist-packages"} & set(Path(found).parts):
+        return None
+    return None if Path(found).is_relative_to(sysconfig.get_path("stdlib")) else Path(found)
 
 
 def _referred_to(code: CodeType, names: Mapping[str, Any]) -> Iterator[Any]:
@@ -134,8 +139,8 @@ def _referred_to(code: CodeType, names: Mapping[str, Any]) -> Iterator[Any]:
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in names:
             yield names[step.argval]
         elif step.opname == "IMPORT_NAME" and (package := step.argval.partition(".")[0]) not in ("", "__main__"):
-            spec = importlib.util.find_spec(package)
-            if spec and spec.origin and _is_users_file(package, spec.origin):
+            spec = getattr(sys.modules[package], "__spec__", None) if package in sys.modules else find_spec(package)
+            if spec and _own_place(package, spec):
                 folders = spec.submodule_search_locations or ()
                 files = [spec.origin, *(file for folder in folders for file in sorted(Path(folder).rglob("*.py")))]
                 yield from map(_file_digest, files)
