@@ -101,7 +101,9 @@ class PlusErlang:
         breaks = [self.phases * 4.0**k for k in range(12) if self.phases * 4.0**k < end]
         layer = self.rate * self.wait.moment(1).value  # a wait that is much the faster shows only near the end
         breaks += [end - layer * 4.0**k for k in range(-1, 24) if 0 < layer * 4.0**k < end / 2]
-        value, error, *_ = quad(integrand, 0, end, points=breaks or None, limit=200, epsabs=0, epsrel=1e-12, full_output=True)
+        value, error, *_ = quad(
+            integrand, 0, end, points=breaks or None, limit=200, epsabs=0, epsrel=1e-12, full_output=True
+        )
         return alone + Bounded(value, error + worst * abs(value))
 
 

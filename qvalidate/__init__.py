@@ -11,6 +11,7 @@ from qvalidate.models.catalogue import model
 from qvalidate.models.common_queue import CommonQueue
 from qvalidate.models.dedicated import DedicatedServers
 from qvalidate.models.erlang_jsq import ErlangShortestDelay
+from qvalidate.models.fields import Count, Probability, Rate
 from qvalidate.models.jockeying import Jockeying
 from qvalidate.models.jsq import ShortestQueue
 from qvalidate.models.m_er_c import ErlangQueue
@@ -32,6 +33,7 @@ __all__ = [
     "CommandSolver",
     "CommonQueue",
     "ConvergenceError",
+    "Count",
     "DedicatedServers",
     "ErlangQueue",
     "ErlangShortestDelay",
@@ -41,7 +43,9 @@ __all__ = [
     "Jockeying",
     "Model",
     "Multiprogramming",
+    "Probability",
     "RandomWalk",
+    "Rate",
     "Report",
     "Run",
     "ShortestDelay",

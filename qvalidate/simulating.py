@@ -111,7 +111,8 @@ class Run(Tabular):
 
     def _headline(self) -> str:
         warning = ", too short" if self.too_short else ""
-        return f"{describe(self.model)}, {self.events:,} events of {self.engine}, {100 * self.confidence:g}% intervals{warning}"
+        level = f"{100 * self.confidence:g}% intervals"
+        return f"{describe(self.model)}, {self.events:,} events of {self.engine}, {level}{warning}"
 
     def _records(self) -> Sequence[Mapping[str, Any]]:
         return estimate_records(self._results().items())

@@ -68,15 +68,6 @@ class Region:
 
         self._flood(frontier[wanted | inside(frontier)], inside)
 
-    def successors(self, rows: IntArray) -> IntArray:
-        return self._successors(self.states[rows], self.kinds[rows])
-
-    def surrounds(self, state: AnyArray) -> bool:
-        """Whether the region would have taken this state in, had the chain any way to reach it from nearby."""
-        normals, limits = _hull(self.states.astype(float))
-        outward = state + np.abs(self.dynamics.moves).max() * np.sign(state - self.dynamics.initial)
-        return bool((normals @ outward <= limits).all())
-
     def _flood(self, layer: IntArray, admit: Callable[[IntArray], AnyArray]) -> None:
         states, kinds = [self.states], [self.kinds]
         layer = layer[self._unseen(self._keys(layer))]

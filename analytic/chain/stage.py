@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from analytic.arrays import AnyArray, FloatArray, IntArray
 from analytic.chain import gth
@@ -32,9 +32,6 @@ class Stage:
     inflow: FloatArray
     """For each of those, an upper estimate of the probability that those steps would bring it."""
 
-    unlinked: IntArray
-    """States outside the region that are one step from its other classes."""
-
     @property
     def leak(self) -> float:
         return float(self.inflow.sum())
@@ -43,10 +40,15 @@ class Stage:
 def solve_stage(region: Region) -> Stage:
     rates = region.dynamics.rates[region.kinds]
     matrix = _matrix(rates, region.targets, (rates > 0) & (region.targets >= 0))
-    members = _recurrent_class(matrix, region)
-    members = members[
-        _cheapest_order(matrix if len(members) == len(rates) else matrix[members][:, members], region.states[members])
-    ]
+    core = _recurrent_class(matrix, region)
+    members = breadth_first_order(matrix, core[0], return_predecessors=False)
+    members = (
+        members[_cheapest_order(matrix[members][:, members], region.states[members])]
+        if len(members) < len(rates)
+        else _cheapest_order(matrix, region.states)
+    )
+    start = int(np.isin(members, core).argmax())
+    members[: start + 1] = np.roll(members[: start + 1], 1)  # a restart must lead back to all of them
     places = np.full(len(rates) + 1, -1, dtype=np.int32)  # the last entry answers for the target -1
     places[members] = np.arange(len(members))
     slowest = rates.sum(axis=1).min()
@@ -61,15 +63,7 @@ def solve_stage(region: Region) -> Stage:
     inflow = np.bincount(where, law[row] * rates[row, step] / slowest)
     mode = states[law.argmax()]
     distances = np.abs(states - mode).sum(axis=1).astype(float)
-    return Stage(
-        region.dynamics.observe(states),
-        law,
-        distances,
-        mode,
-        edge,
-        inflow,
-        region.successors(np.flatnonzero(places[:-1] < 0)),
-    )
+    return Stage(region.dynamics.observe(states), law, distances, mode, edge, inflow)
 
 
 def _matrix(rates: FloatArray, targets: AnyArray, kept: AnyArray) -> Any:

@@ -67,7 +67,7 @@ class TruncatedChain:
             change = abs(value - self._previous.probabilities @ function.evaluate(self._previous.observed))
             # Two regions can agree because both miss the states that matter, so the leak counts as well.
             unknown = change * self._improvement() + stage.leak * largest
-            settled = unknown <= self._tolerance * size or (size == 0 and self._is_passed_over(function))
+            settled = unknown <= self._tolerance * size or (size == 0 and self._is_transient(function))
             if not (settled and self._has_converged_before()):
                 needed = 1e-2 * self._tolerance * size / largest if size else stage.leak**2
                 if self._grow(needed):
@@ -97,21 +97,25 @@ class TruncatedChain:
         """The change between two regions bounds the error only if the second is much the better one."""
         return self._current.leak <= 1e-2 * self._previous.leak or self._current.leak <= self._floor
 
-    def _is_passed_over(self, function: StateFunction) -> bool:
-        """Whether a function that is zero on the region lives only on single states that the region surrounds."""
+    def _is_transient(self, function: StateFunction) -> bool:
+        """Whether a function that is zero on the region lives only on single states that are transient."""
         if function.pieces is None or self._current.leak > self._tolerance**2:
             return False
         units = np.eye(len(self._current.mode), dtype=int)
         for piece in function.pieces:
             offsets = {constraint.coefficients: constraint.offset for constraint in piece.constraints}
             ends = [(-offsets.get(tuple(unit), math.inf), offsets.get(tuple(-unit), math.inf)) for unit in units]
-            state = np.array([low for low, _ in ends])
-            if any(low != high for low, high in ends) or not self._region.surrounds(state):
+            if any(low != high for low, high in ends):
+                return False
+            state = np.array([[low for low, _ in ends]])
+            if index_in(self._region.states, state) < 0 or (self._current.edge == state).all(axis=1).any():
                 return False
         return True
 
     def _rounding(self) -> FloatArray:
-        return EPSILON * (32 + 4 * self._current.distances)
+        """Each step from the mode multiplies by a ratio of rounded rates; the mean of that enters the normalization."""
+        stage = self._current
+        return np.asarray(EPSILON * (32 + 2 * (stage.distances + stage.probabilities @ stage.distances)))
 
     def _unseen(self) -> float:
         """Probability that restarts or omitted steps could move, allowing for the time that it takes to return."""
@@ -132,7 +136,7 @@ class TruncatedChain:
         goals = centres + stretch[:, None] * (stage.edge[hot] - centres)
         try:
             self._forecast(float(fallen.min() - math.log(1 + stage.distances.max())))
-            self._region.grow(np.vstack([stage.edge, stage.unlinked]), np.pad(hot, (0, len(stage.unlinked))), goals)
+            self._region.grow(stage.edge, hot, goals)
             self._previous, self._current = stage, solve_stage(self._region)
         except TooLarge as error:
             self._exhausted = TooLarge(

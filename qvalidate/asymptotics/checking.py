@@ -16,6 +16,7 @@ from qvalidate.asymptotics.result import Level, Tail, TailReport
 from qvalidate.errors import InputError, UnsupportedError, quoted, translated
 from qvalidate.estimate import Estimate
 from qvalidate.measures.statistics import is_probability
+from qvalidate.measures.tree import COMPARISONS, Node, Operation, walk
 from qvalidate.models.base import Model
 from qvalidate.models.parts import Asymptote
 from qvalidate.parallel import Progress, no_progress, worker_count
@@ -111,7 +112,7 @@ def _claims(solution: Solution, event: str | None, numbers: dict[str, float]) ->
         if not complete:
             raise
         own = []
-    matching = [claim for claim in own if event is None or claim.event.replace(" ", "") == event.replace(" ", "")]
+    matching = [claim for claim in own if event is None or _conditions(model, claim.event) == _conditions(model, event)]
     if matching and not numbers:
         return matching
     if matching:
@@ -123,6 +124,12 @@ def _claims(solution: Solution, event: str | None, numbers: dict[str, float]) ->
         f"{model.name} has no tail asymptote for this{f' ({known})' if known else ''}; "
         "to check one of your own, give its event, ratio and constant"
     )
+
+
+def _conditions(model: Model, event: str) -> set[Node]:
+    """Equal for two spellings of one event, as P({n},0) and P(q2=0, q1={n})."""
+    nodes = walk(model.measure(event.replace("{n}", "1009")).tree)
+    return {node for node in nodes if isinstance(node, Operation) and node.operator in COMPARISONS}
 
 
 def _against_exact(exact: ExactTail, accuracy: float) -> Tail:
@@ -151,14 +158,15 @@ def _against_exact(exact: ExactTail, accuracy: float) -> Tail:
 
 
 def _in_words(claim: Asymptote, found: limits.Discrepancy, verdict: Verdict, fault: str | None, last: int) -> str:
-    if fault == "ratio":
-        return f"The ratio is wrong: the exact values fall by {claim.ratio * math.exp(found.ratio.value):.9g}, not {claim.ratio:.9g}."
-    if fault == "power":
-        return f"The power is wrong: the exact values have {round(claim.power + found.power.value, 3) + 0.0:g}, not {claim.power:g}."
     limit = math.exp(min(found.constant.value, 700))
-    if fault == "constant":
-        return f"The constant is wrong: the exact values have {claim.constant * limit:.7g}, not {claim.constant:.7g}."
-    trend = f"exact value over asymptote tends to {limit:.9g} \u00b1 {found.constant.error:.0e}, judged up to level {last:,}"
+    if fault:
+        right = {
+            "ratio": f"{claim.ratio * math.exp(found.ratio.value):.9g}",
+            "power": f"{round(claim.power + found.power.value, 3) + 0.0:g}",
+            "constant": f"{claim.constant * limit:.7g}",
+        }
+        return f"The {fault} is wrong: the exact values have {right[fault]}, not {getattr(claim, fault):.9g}."
+    trend = f"exact value over the asymptote tends to {limit:.9g} \u00b1 {found.constant.error:.0e} (by level {last:,})"
     return f"The {trend}." if verdict is Verdict.AGREE else f"It converges too slowly to tell: the {trend}."
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from qvalidate.cli import catalogue, check, heavy_traffic, properties, run, simulate, solve, tails, validate
+from qvalidate.cli import baseline, catalogue, check, heavy_traffic, properties, run, simulate, solve, tails, validate
 from qvalidate.cli.running import guarded
 
 app = typer.Typer(
@@ -48,6 +48,7 @@ for _command in (
     run.run,
 ):
     app.command()(guarded(_command))
+app.add_typer(baseline.app, name="baseline")
 
 
 def main() -> None:

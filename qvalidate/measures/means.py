@@ -39,7 +39,11 @@ class ViewedTime:
 
     def survival(self, time: float) -> Any:
         mean = self.law.expect(StateFunction(partial(self.view.survival, time), is_chance=True))
-        return mean + Bounded(0.0, GAMMA_ERROR * abs(mean.value) + sys.float_info.min) if isinstance(mean, Bounded) else mean
+        return (
+            mean + Bounded(0.0, GAMMA_ERROR * abs(mean.value) + sys.float_info.min)
+            if isinstance(mean, Bounded)
+            else mean
+        )
 
 
 def viewed_times(model: Model, law: Averaging) -> dict[str, Callable[[], TimeLaw]]:

@@ -16,7 +16,7 @@ from qvalidate.property_checks.hunting import Hunt
 from qvalidate.property_checks.result import PropertyReport, PropertyRow
 from qvalidate.property_checks.space import MAX_LOAD, Space
 from qvalidate.validation.user_claim import SOLVER_TOLERANCE, Solver, as_solver
-from qvalidate.validation.validating import _solver_flags
+from qvalidate.validation.validating import solver_flags
 from qvalidate.verdict import Verdict
 
 EXAMPLES = 20
@@ -43,7 +43,8 @@ def properties(
     if isinstance(model, Model):
         if parameters:
             raise InputError("a model has all its parameters already; give its name or class to pin only some")
-        model, parameters = type(model), model.parameters
+        parameters = model.parameters
+        model = type(model)
     space = Space(model, parameters, max_load)
     name = space.kind.name if CATALOGUE.get(space.kind.name) is space.kind else f"FILE.py:{space.kind.__name__}"
     return search(space, name, solver, examples, seed, solver_tolerance, progress)
@@ -63,7 +64,7 @@ def search(
     if failure is None:
         verdict, reason = _without_failure(hunt.examples)
     else:
-        flags = {**_solver_flags(solver), "solver-tolerance": None if tolerance == SOLVER_TOLERANCE else tolerance}
+        flags = {**solver_flags(solver), "solver-tolerance": None if tolerance == SOLVER_TOLERANCE else tolerance}
         words = [word for flag, value in flags.items() if value is not None for word in (f"--{flag}", str(value))]
         command = repeating(failure.model, name, words)
         if failure.crash:

@@ -45,7 +45,9 @@ class Estimator:
         if found := as_quantile(measure.tree):
             value, low, high = self._quantile(*found, confidence)
         else:
-            value, low, high = combine(measure.tree, self._mean, self._quantity).interval(confidence, self.sample.length.widening)
+            value, low, high = combine(measure.tree, self._mean, self._quantity).interval(
+                confidence, self.sample.length.widening
+            )
         if not math.isfinite(value):
             raise Undefined("it is undefined on what this run saw (no such customer, or a constant); use more events")
         least, most = natural_range(measure.tree)
@@ -79,7 +81,9 @@ class Estimator:
             if probe is None
             else partial(self.sample.customer_survival, probe)
         )
-        value, low, high = quantile(lambda level: tail(level).interval(confidence, self.sample.length.widening), beyond, scale, lattice)
+        value, low, high = quantile(
+            lambda level: tail(level).interval(confidence, self.sample.length.widening), beyond, scale, lattice
+        )
         if probe is not None and (lattice != 1 or high > 2**HISTOGRAM_BITS):
             low, high = low - abs(low) / 2**HISTOGRAM_BITS, high + abs(high) / 2**HISTOGRAM_BITS
         return value, low, high

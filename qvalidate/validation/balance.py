@@ -18,6 +18,7 @@ from qvalidate.validation.states import ball, distance
 from qvalidate.verdict import Verdict
 
 STATES = 6000
+STRAYS = 3
 TINY = 1e-290
 """Flows below this have lost digits to underflow."""
 
@@ -99,23 +100,27 @@ def balance_check(model: Model, balance: Balance) -> Check | None:
 
 
 def _region(model: Model, balance: Balance) -> str:
-    """The smallest region, or union of two, that holds every failing state."""
+    """The smallest region, or union of two, that holds every failing state but for a few that are then named."""
     states, failing = model.observe(balance.states[balance.telling]), balance.failing[balance.telling]
-    if failing.sum() <= 2:
-        return "fails only at " + " and ".join(str(tuple(state)) for state in balance.states[balance.failing].tolist())
+
+    def named(chosen: AnyArray) -> str:
+        return ", ".join(str(tuple(state)) for state in balance.states[balance.telling][chosen].tolist())
+
+    if failing.sum() <= STRAYS:
+        return f"fails only at {named(failing)}"
     regions = {text: _holds(model, text, states) for text in _candidates(model, states[failing])}
     unions = {f"{a} or {b}": regions[a] | regions[b] for a, b in itertools.combinations(regions, 2)}
-    # A union has to be much the smaller to be worth its longer name.
-    costs = {
-        text: members.sum() * (1.5 if text in unions else 1)
-        for text, members in {**regions, **unions}.items()
-        if members[failing].all()
-    }
-    if not costs or failing.mean() > 0.9 or costs[best := min(costs, key=costs.__getitem__)] > 0.8 * len(states):
-        return "fails in the interior too, so the error is not at a boundary alone"
-    if costs[best] > 0.4 * len(states):
-        return f"fails where {best}, and holds elsewhere"
-    return f"holds in the interior, fails where {best}"
+    costs = {}
+    for text, members in {**regions, **unions}.items():
+        strays = failing & ~members
+        if strays.sum() <= min(STRAYS, failing.sum() / 4) and members.mean() <= 0.8:
+            words = f"fails where {text}" + (f", and at {named(strays)}" if strays.any() else "")
+            sentence = f"{words}, and holds elsewhere" if members.mean() > 0.4 else f"holds in the interior, {words}"
+            # A longer description has to be of a much smaller region to be worth it.
+            costs[sentence] = members.sum() * 1.5 ** (text in unions) * 1.3 ** strays.any()
+    return min(
+        costs, key=costs.__getitem__, default="fails in the interior too, so the error is not at a boundary alone"
+    )
 
 
 def _candidates(model: Model, failing: IntArray) -> list[str]:

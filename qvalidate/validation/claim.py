@@ -37,4 +37,6 @@ def own_claim(solution: Solution) -> Claim:
         return values, SAFETY * errors + ROUNDING * np.abs(values)
 
     measures = solution.model.default_measures()
-    return Claim(solution.method, lambda text: cautious(solution[text], solution.model.load), measures, probabilities, solution)
+    return Claim(
+        solution.method, lambda text: cautious(solution[text], solution.model.load), measures, probabilities, solution
+    )

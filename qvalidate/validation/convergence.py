@@ -18,16 +18,20 @@ EXACT = 1e-9
 
 def convergence_check(model: Model, method: Method, truth: Mapping[str, float]) -> Check:
     """`truth` has the measures as an exact route gives them."""
-    errors = []
+    errors, residuals = [], []
     for settings in method.refinements or ():
         try:
             solution = solve(model, method.name, **settings)
             errors.append(max(abs(solution[text].value - value) / (abs(value) or 1) for text, value in truth.items()))
+            residuals += [solution["residual"].value] if "residual" in solution.quantities else []
         except (UnsupportedError, ConvergenceError):
             errors.append(float("inf"))
     if len(errors) < 2:
         return Check("convergence", Verdict.INCONCLUSIVE, f"{method.name} has no refinements along which to converge")
     listed = f"its largest relative error is {', '.join(f'{error:.1e}' for error in errors)} as it is refined"
+    if residuals[1:] and residuals[-1] > max(residuals[0], EXACT):
+        sizes = ", ".join(f"{residual:.1e}" for residual in residuals)
+        return Check("convergence", Verdict.DISAGREE, f"{method.name} diverges: {listed}, and its residual is {sizes}")
     if all(after < max(before, EXACT) for before, after in itertools.pairwise(errors)) and errors[-1] < max(
         errors[0] / 2, EXACT
     ):

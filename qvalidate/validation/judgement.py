@@ -44,7 +44,7 @@ def judge(rows: Sequence[Row], checks: Sequence[Check], tolerance: float) -> tup
     which = "the measure is" if len(grouped) == 1 else f"all {len(grouped)} measures are"
     passed = f", and {len(checks)} further check{'s pass' if len(checks) > 1 else ' passes'}" if checks else ""
     return Verdict.AGREE, _sentence(
-        f"{which} confirmed to {100 * tolerance:g}% or better. None of {', '.join(routes)} disagrees{passed}"
+        f"{which} confirmed to {100 * tolerance:g}% or better. No route disagrees ({', '.join(routes)}){passed}"
     )
 
 

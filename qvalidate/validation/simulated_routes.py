@@ -51,7 +51,9 @@ class Simulations:
             self._judge("compiled", measures, self.events)
         if "splitting" in routes:
             self._split(measures)
-        if measures and "simpy" in routes and self.model.system() is not None:
+        if "simpy" in routes and self.model.system() is None:
+            self.notes.append("There is no SimPy model, so nothing checks that the transitions are the system meant.")
+        elif measures and "simpy" in routes:
             self._simpy(measures)
 
     def _split(self, measures: Sequence[Measure]) -> None:
@@ -124,7 +126,8 @@ class Simulations:
             return
         loose = set(self.ledger.open()) & set(self.ledger.having(Status.CONSISTENT, run.engine))
         for measure in (measure for measure in measures if measure in loose):
-            if math.isfinite(needed := run._length * max(self._shortfall(run, measure), 2)):
+            needed = run._length * max(self._shortfall(run, measure), 2)
+            if 0 not in run[measure.text] and math.isfinite(needed):
                 self.notes.append(f"{run.engine}: about {needed:.0e} events would settle {measure.text}.")
 
     def _events_to_relax(self, run: Run) -> float:

@@ -139,7 +139,7 @@ def _from_array(model: Model, name: str, result: Any) -> tuple[IntArray, FloatAr
         what = f"an array of shape {array.shape}" if array.ndim else quoted(result)
         raise SolverError(
             f"the solver {name} returned {what}; it must return a mapping from measures to values, a function of "
-            f"the state, or an array of at most {MAX_WINDOW:,} probabilities with an axis for each of {', '.join(variables)}"
+            f"the state, or an array of at most {MAX_WINDOW:,} probabilities with the axes {', '.join(variables)}"
         )
     for state in np.argwhere(~np.isfinite(array) | (np.abs(array.imag) > 1e-15)):
         entry = array[tuple(state)]

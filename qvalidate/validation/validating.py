@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,6 @@ import numpy as np
 from qvalidate import options
 from qvalidate.errors import ConvergenceError, InputError, SolverError, UnsupportedError, unknown
 from qvalidate.estimate import Estimate
-from qvalidate.measures.parser import Measure
 from qvalidate.models.base import Model
 from qvalidate.models.text import assignments, describe
 from qvalidate.parallel import Progress, no_progress, worker_count
@@ -37,6 +36,8 @@ from qvalidate.verdict import Verdict
 ROUTES = ("analytic", "chain", "compiled", "splitting", "simpy")
 TOLERANCE = 0.01
 FALSE_ALARM = 1e-3
+HINTED = 10
+"""Measures on which a likely mistake is tried."""
 
 
 def validate(
@@ -84,12 +85,12 @@ def validate(
     simulations.run_all(chosen)
     verdict, reason = judge(ledger.rows, checks, tolerance)
     if verdict is Verdict.DISAGREE and claim.solution is None:
-        reason += _hint(model, ledger)
+        reason += _hint(model, ledger, claim)
     if verdict is Verdict.INCONCLUSIVE:
-        reason = " ".join([reason, *simulations.notes[:2]])
+        reason = " ".join([reason, *(note for note in simulations.notes[:3] if "events" in note)])
 
     flags = {
-        **_solver_flags(solver),
+        **solver_flags(solver),
         "method": method,
         "option": assignments(method_options or {}),
         "measure": [measure.text for measure in asked or ()],
@@ -203,16 +204,17 @@ def _checks(
     return checks + identity_checks(model, lambda text: at_level(claim.value(text), false_alarm)), balance
 
 
-def _hint(model: Model, ledger: Ledger) -> str:
-    wrong = ledger.having(Status.DISAGREES)
-    measures: Sequence[Measure] = [*wrong, *(measure for measure in ledger.measures if measure not in wrong)][:20]
-    claimed = {measure.text: ledger.estimates(measure)[0] for measure in measures}
-    truth = {measure.text: ledger.estimates(measure)[1].value for measure in wrong[:20]}
+def _hint(model: Model, ledger: Ledger, claim: Claim) -> str:
+    # Customers' times that we derived from a joint law rest on our routing rule, not on the solver's.
+    measures = [m for m in ledger.measures if claim.window is None or model.vocabulary.group_of(m.tree) == 0]
+    wrong = [measure for measure in ledger.having(Status.DISAGREES) if measure in measures][:HINTED]
+    claimed = {measure.text: ledger.estimates(measure)[0] for measure in (*wrong, *measures[:HINTED])}
+    truth = {measure.text: ledger.estimates(measure)[1].value for measure in wrong}
     mistake = likely_mistake(model, claimed, truth) if truth else None
     return f" The values are those of {mistake}." if mistake else ""
 
 
-def _solver_flags(solver: Solver | str | None) -> dict[str, Any]:
+def solver_flags(solver: Solver | str | None) -> dict[str, Any]:
     if isinstance(solver, CommandSolver):
         return {
             "solver-command": solver.__name__,

@@ -1,0 +1,44 @@
+"""python -m experiments.benchmarks [FOLDER]: measure everything and write FOLDER/benchmarks.md."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+
+from threadpoolctl import threadpool_limits
+
+from experiments import targets
+from experiments.benchmarks import simulators, solvers
+from experiments.benchmarks.studies import study_scaling
+from experiments.targets import Figure
+from qvalidate.report import writing
+from qvalidate.report.document import Block, Document, Heading, Paragraph
+
+
+def studies() -> Iterator[Figure]:
+    ratios = study_scaling()
+    yield Figure("time of 1,000 points over 100", ratios["time_ratio"], at_most=11)
+    yield Figure("memory of 1,000 points over 100", ratios["memory_ratio"], at_most=2)
+
+
+SECTIONS = {
+    "Solvers": (solvers.against_spsolve, solvers.against_chain, solvers.start_up),
+    "Simulators": (simulators.against_peers, simulators.in_slotted_time, simulators.scaling),
+    "Studies": (studies,),
+}
+
+
+def main(folder: str = "reports") -> int:
+    blocks: list[Block] = [Paragraph("Written by make benchmark. The method is in docs/performance.md.")]
+    all_met = True
+    with threadpool_limits(1):
+        for heading, benchmarks in SECTIONS.items():
+            figures = targets.announced(figure for benchmark in benchmarks for figure in benchmark())
+            blocks += [Heading(heading), targets.table(figures)]
+            all_met &= all(figure.is_met for figure in figures)
+    print(writing.write(Document("Benchmarks", [*blocks, targets.machine()]), folder, "benchmarks", html=False))
+    return int(not all_met)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -1,0 +1,21 @@
+"""Timing that other work on the machine can only lengthen, so the least of several trials is kept."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+
+def seconds(*tasks: Callable[[], object], trials: int = 3) -> list[float]:
+    """The best time of each task. The tasks take turns, so that a slow spell hits them all."""
+    best = [float("inf")] * len(tasks)
+    for _ in range(trials):
+        for index, task in enumerate(tasks):
+            start = time.perf_counter()
+            task()
+            best[index] = min(best[index], time.perf_counter() - start)
+    return best
+
+
+def shown(duration: float) -> str:
+    return f"{duration:.3g} s" if duration >= 1 else f"{1000 * duration:.3g} ms"

@@ -1,0 +1,91 @@
+"""The error rates of the verdict, and what the two techniques of variance reduction gain."""
+
+from __future__ import annotations
+
+from collections import Counter
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import qvalidate as qv
+from experiments.calibration.coverage import POISSON, Mapper
+from qvalidate.models.text import describe
+from qvalidate.sampling.engines import walk_estimator
+
+TOTAL = "E[q1+q2]"
+RARE = "P(q1+q2>=80)"
+EVENTS = 3 * 10**6
+"""Of the compiled run in a false-alarm trial. Short runs are the harder test of the intervals."""
+
+
+def _correct_models() -> list[tuple[qv.Model, list[str] | None]]:
+    return [
+        (qv.model("jsq", load=0.5, service_rates=(1.1, 2.3), tie_probability=0.35), None),
+        (qv.model("jsq", load=0.6), [TOTAL, "P(q1+q2>=30)", "Quantile[sojourn,0.99]", "P(wait>6)"]),
+        (qv.model("sed", load=0.6, service_rates=(0.7, 2.1)), None),
+        (qv.model("orbit", arrival_rate=2, service_rate=7, retrial_rate=2.5), None),
+        (qv.model("alternating", alpha=0.6, arrivals="independent_bernoulli", rates=(0.36, 0.2)), None),
+    ]
+
+
+def _verdict_on_ours(seed: int) -> str:
+    models = _correct_models()
+    model, measures = models[seed % len(models)]
+    routes = ("compiled", "splitting", "simpy")  # the exact routes give the same answer for every seed
+    return str(qv.validate(model, measures, seed=seed, routes=routes, events=EVENTS, workers=1).verdict)
+
+
+def false_alarms(seeds: int, mapper: Mapper = map) -> dict[str, int]:
+    return {"seeds": seeds, "disagree": Counter(mapper(_verdict_on_ours, range(seeds)))["disagree"]}
+
+
+def _finds_error(load: float, error: float, seed: int) -> bool:
+    def solver(model: qv.Model) -> dict[str, float]:
+        return {TOTAL: qv.solve(model)[TOTAL].value * (1 + error * (-1) ** seed)}
+
+    report = qv.validate(qv.model("jsq", load=load), solver=solver, seed=seed, routes=["compiled"], workers=1)
+    return report.verdict == "disagree"
+
+
+def power(load: float, seeds: int, mapper: Mapper = map, error: float = 1e-3) -> dict[str, Any]:
+    """The error is upward on even seeds and downward on odd ones."""
+    found = sum(mapper(partial(_finds_error, load, error), range(seeds)))
+    return {"load": load, "error": error, "seeds": seeds, "found": found}
+
+
+def _plain_and_controlled(model: qv.Model, events: int, seed: int) -> list[float]:
+    run = qv.simulate(model, measures=[TOTAL], events=events, seed=seed, workers=1, controls=False)
+    plain = run[TOTAL]
+    controlled = walk_estimator(model, run._samples[0], controlled=True).estimate(model.measure(TOTAL), 0.95)
+    return [plain.value, controlled.value, plain.half_width, controlled.half_width]
+
+
+def reduction_cases() -> list[tuple[qv.Model, int, int]]:
+    """The model, the events of a run, and the factor to reach."""
+    return [
+        (qv.model("jsq", load=0.9), 2 * 10**7, 1000),
+        (qv.model("jsq", load=0.99), 10**8, 100_000),
+        (qv.model("sed", load=0.95, service_rates=(1, 3)), 2 * 10**7, 20),
+        (qv.model("alternating", **POISSON, rates=(0.55, 0.4), work_conserving=True), 2 * 10**7, 20),
+    ]
+
+
+def variance_reduction(model: qv.Model, events: int, target: int, seeds: int, mapper: Mapper = map) -> dict[str, Any]:
+    """By the mean square errors over the seeds, and by the squares of the half-widths that the runs report."""
+    found = np.array(list(mapper(partial(_plain_and_controlled, model, events), range(seeds))))
+    squares = np.mean((found - [*[qv.solve(model)[TOTAL].value] * 2, 0, 0]) ** 2, axis=0)
+    factors = {"by_errors": squares[0] / squares[1], "by_intervals": squares[2] / squares[3]}
+    return {"model": describe(model), "events": events, "seeds": seeds, "target": target, **factors}
+
+
+def _rare_event(seed: int) -> list[float]:
+    model = qv.model("jsq", arrival_rate=1.4)
+    estimate = qv.simulate(model, "splitting", measures=[RARE], events=5 * 10**8, seed=seed, workers=1)[RARE]
+    exact = qv.solve(model)[RARE].value
+    return [abs(estimate.value / exact - 1), estimate.half_width / exact]
+
+
+def rare_event(seeds: int, mapper: Mapper = map) -> dict[str, Any]:
+    error, half_width = np.max(list(mapper(_rare_event, range(seeds))), axis=0)
+    return {"seeds": seeds, "largest_error": error, "largest_half_width": half_width}
