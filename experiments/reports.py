@@ -21,7 +21,9 @@ from qvalidate.verdict import overall
 def model_page(kind: type[qv.Model]) -> Document:
     """Every example is validated; the one with the highest load is shown in full."""
     reports = [qv.validate(kind(**parameters)) for parameters in kind.examples]
-    rows = [(describe(one.model), f"{one.model.load:.2f}", Cell(one.verdict, one.verdict), _routes(one)) for one in reports]
+    rows = [
+        (describe(one.model), f"{one.model.load:.2f}", Cell(one.verdict, one.verdict), _routes(one)) for one in reports
+    ]
     shown = max(reports, key=lambda report: report.model.load)
     checked = list(_tail_reports([report.model for report in reports]))
     verdict = overall(report.verdict for report in (*reports, *checked))

@@ -1,24 +1,25 @@
 """Tells whether an analytic result for a queueing model is right."""
 
-from qvalidate.asymptotics.checking import tails
+from qvalidate.asymptotics.heavy_traffic import heavy_traffic
+from qvalidate.asymptotics.tail_report import TailReport
+from qvalidate.asymptotics.tails import tails
 from qvalidate.claims.checking import check
 from qvalidate.errors import ConvergenceError, Error, InputError, SolverError, UnstableError, UnsupportedError
 from qvalidate.estimate import Estimate
-from qvalidate.heavy_traffic_limit import heavy_traffic
-from qvalidate.models.alternating import AlternatingService
+from qvalidate.models.alternating.model import AlternatingService
 from qvalidate.models.base import Model
 from qvalidate.models.catalogue import model
 from qvalidate.models.common_queue import CommonQueue
-from qvalidate.models.dedicated import DedicatedServers
+from qvalidate.models.dedicated.model import DedicatedServers
 from qvalidate.models.erlang_jsq import ErlangShortestDelay
 from qvalidate.models.fields import Count, Probability, Rate
 from qvalidate.models.jockeying import Jockeying
-from qvalidate.models.jsq import ShortestQueue
-from qvalidate.models.m_er_c import ErlangQueue
-from qvalidate.models.multiprogramming import Multiprogramming
+from qvalidate.models.jsq.model import ShortestQueue
+from qvalidate.models.m_er_c.model import ErlangQueue
+from qvalidate.models.multiprogramming.model import Multiprogramming
 from qvalidate.models.orbit import ShortestOrbit
-from qvalidate.models.random_walk import RandomWalk
-from qvalidate.models.sed import ShortestDelay
+from qvalidate.models.random_walk.model import RandomWalk
+from qvalidate.models.sed.model import ShortestDelay
 from qvalidate.property_checks.searching import properties
 from qvalidate.simulating import Run, simulate
 from qvalidate.solving import Solution, solve
@@ -53,6 +54,7 @@ __all__ = [
     "ShortestQueue",
     "Solution",
     "SolverError",
+    "TailReport",
     "UnstableError",
     "UnsupportedError",
     "Verdict",

@@ -16,8 +16,8 @@ import numpy as np
 from analytic.alternating.ansatz import Basis, Boundaries, Boundary, Equation
 from analytic.alternating.boundary import assessed
 from analytic.alternating.kernel import Kernel
-from analytic.alternating.tails import Regime, RowTail
-from analytic.alternating.tails_poles import Expansion
+from analytic.alternating.tails.poles import Expansion
+from analytic.alternating.tails.regimes import Regime, RowTail
 from analytic.alternating.zeros import Tuples, diagonal_tuples, grid_tuples
 from analytic.arrays import AnyArray, FloatArray
 from analytic.errors import NotApplicable, NotConverged

@@ -96,8 +96,7 @@ class JockeyingQueues:
         """The flow into level `threshold`. From (1, threshold + 1) either departure leads there, which the
         source does not mention."""
         first, second = (
-            [0.0, arm[1], *flows[2:]]
-            for arm, flows in zip(level.arms, departures(level, self.shares), strict=True)
+            [0.0, arm[1], *flows[2:]] for arm, flows in zip(level.arms, departures(level, self.shares), strict=True)
         )
         return first, second
 

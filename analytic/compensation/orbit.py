@@ -68,9 +68,7 @@ class Orbits:
         """The constant before the series, from P(q1 = 0, idle) = 1 - load (Proposition 1)."""
         (origin,), (zero_one, edge, *_), _ = self._busy_blocks
         one_empty = layout.at_apex(zero_one) + edge.weights[0] @ (-1 / np.expm1(edge.log_ratios[:, 0]))
-        idle = Fraction(layout.at_apex(origin)) / self.start_rate(0) + Fraction(one_empty) / self.start_rate(
-            1
-        )
+        idle = Fraction(layout.at_apex(origin)) / self.start_rate(0) + Fraction(one_empty) / self.start_rate(1)
         return (1 - self.load) / (self.service_rate * idle)
 
     def law(self) -> ProductFormLaw:

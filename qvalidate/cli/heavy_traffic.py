@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from qvalidate import heavy_traffic_limit
+import qvalidate as qv
 from qvalidate.cli.arguments import AsJson, Measures
 from qvalidate.cli.running import Output
 from qvalidate.cli.solve import estimate_table
@@ -38,11 +38,11 @@ def heavy_traffic(
 
     Example: qvalidate heavy-traffic arrival_variance=0.5 work_conserving=true
     """
-    given, known = parse_assignments(parameters or ()), inspect.signature(heavy_traffic_limit.heavy_traffic).parameters
+    given, known = parse_assignments(parameters or ()), inspect.signature(qv.heavy_traffic).parameters
     for name in given:
         if name not in known:
             raise unknown("heavy-traffic parameter", name, known)
-    limit = heavy_traffic_limit.heavy_traffic(**given)
+    limit = qv.heavy_traffic(**given)
     claimed = dict(map(_claim, claims or ()))
     results = {text: limit[text] for text in measures or claimed or limit.default_measures()}
     content = {"parameters": plain(limit.parameters), "results": estimate_records(results.items())}

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from qvalidate.asymptotics import checking
-from qvalidate.asymptotics.result import TailReport
+import qvalidate as qv
+from qvalidate.asymptotics.tail_report import TailReport
 from qvalidate.cli import arguments as shared
 from qvalidate.cli.running import Output, progress_bars
 from qvalidate.models.text import describe
@@ -39,7 +39,7 @@ def tails(
 
     def work() -> TailReport:
         with progress_bars() as progress:
-            return checking.tails(
+            return qv.tails(
                 model,
                 event=event,
                 ratio=ratio,

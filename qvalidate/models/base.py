@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -118,14 +119,26 @@ class Model(BaseModel):
 
     @classmethod
     def at_load(cls, load: float, parameters: Mapping[str, Any]) -> dict[str, Any]:
-        """`parameters`, completed to this load. This default suits a load proportional to `arrival_rate`."""
+        """`parameters`, completed to this load. This default suits a load that rises with `arrival_rate`."""
         if "arrival_rate" in parameters:
             raise InputError("give either load or arrival_rate, not both")
         tiny = 2.0**-300
-        unit = cls(**parameters, arrival_rate=tiny).load if "arrival_rate" in cls.model_fields else None
-        if not unit:
+        light = cls(**parameters, arrival_rate=tiny) if "arrival_rate" in cls.model_fields else None
+        if light is None or not light.load:
             raise InputError(f"{cls.name} cannot be set by its load; give its rates instead")
-        return {**parameters, "arrival_rate": float(f"{load * tiny / unit:.15g}")}
+
+        def excess(rate: float) -> float:
+            return (light.model_copy(update={"arrival_rate": rate}).load or 0.0) / load - 1
+
+        rate = load * tiny / light.load  # right already if the load is proportional to the rate
+        if abs(excess(rate)) > 1e-15:
+            low, high = tiny, 1 / tiny
+            while low < (middle := math.sqrt(low * high)) < high:
+                low, high = (middle, high) if excess(middle) < 0 else (low, middle)
+            rate = high
+        if not abs(excess(rate)) < 1e-12:
+            raise InputError(f"no arrival_rate gives {cls.name} the load {load:g}; give its rates instead")
+        return {**parameters, "arrival_rate": float(f"{rate:.15g}")}
 
     # The other routes
 

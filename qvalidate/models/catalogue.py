@@ -8,18 +8,18 @@ from typing import Any
 
 from qvalidate import options
 from qvalidate.errors import unknown
-from qvalidate.models.alternating import AlternatingService
+from qvalidate.models.alternating.model import AlternatingService
 from qvalidate.models.base import Model
 from qvalidate.models.common_queue import CommonQueue
-from qvalidate.models.dedicated import DedicatedServers
+from qvalidate.models.dedicated.model import DedicatedServers
 from qvalidate.models.erlang_jsq import ErlangShortestDelay
 from qvalidate.models.jockeying import Jockeying
-from qvalidate.models.jsq import ShortestQueue
-from qvalidate.models.m_er_c import ErlangQueue
-from qvalidate.models.multiprogramming import Multiprogramming
+from qvalidate.models.jsq.model import ShortestQueue
+from qvalidate.models.m_er_c.model import ErlangQueue
+from qvalidate.models.multiprogramming.model import Multiprogramming
 from qvalidate.models.orbit import ShortestOrbit
-from qvalidate.models.random_walk import RandomWalk
-from qvalidate.models.sed import ShortestDelay
+from qvalidate.models.random_walk.model import RandomWalk
+from qvalidate.models.sed.model import ShortestDelay
 
 MODELS: tuple[type[Model], ...] = (
     ShortestQueue,

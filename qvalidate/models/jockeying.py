@@ -19,7 +19,7 @@ from analytic.times import MeanOnly
 from qvalidate.models.base import Model, State
 from qvalidate.models.customers import CustomerView, LittleView
 from qvalidate.models.fields import Count, Rate, RatePair
-from qvalidate.models.jsq_symmetric import too_light
+from qvalidate.models.jsq.symmetric import too_light
 from qvalidate.models.parts import Analysis, Asymptote, Chooser, Identity, Method
 
 if TYPE_CHECKING:
@@ -96,9 +96,7 @@ class Jockeying(Model):
         identities = [
             Identity("Little's law", lambda m: m("E[q1+q2]"), lambda m: rate * m("E[sojourn]")),
             Identity("throughput", lambda m: first * m("P(q1>0)") + second * m("P(q2>0)"), lambda m: rate),
-            Identity(
-                "no difference past the threshold", lambda m: m(f"P(abs(q1-q2)<={level})"), lambda m: 1.0
-            ),
+            Identity("no difference past the threshold", lambda m: m(f"P(abs(q1-q2)<={level})"), lambda m: 1.0),
             Identity(
                 "geometric levels",
                 lambda m: m(f"P(max(q1,q2)>{level + 1})"),
@@ -108,9 +106,7 @@ class Jockeying(Model):
         if first == second:
             identities.append(Identity("symmetry", lambda m: m("E[q1]"), lambda m: m("E[q2]")))
         if first == second and level == 1:
-            identities.append(
-                Identity("M/M/2", lambda m: (1 + self.load) * m("P(0,0)") + self.load, lambda m: 1.0)
-            )
+            identities.append(Identity("M/M/2", lambda m: (1 + self.load) * m("P(0,0)") + self.load, lambda m: 1.0))
         return identities
 
     def mirrored(self) -> Self:
@@ -120,9 +116,7 @@ class Jockeying(Model):
     def draw(cls, choose: Chooser) -> dict[str, Any]:
         rate = choose.rate()
         other = rate * choose.among((1.0, choose.number(0.01, 100)))
-        return cls.at_load(
-            choose.load(), {"service_rates": (rate, other), "threshold": choose.integer(1, 12)}
-        )
+        return cls.at_load(choose.load(), {"service_rates": (rate, other), "threshold": choose.integer(1, 12)})
 
 
 def _solve(model: Jockeying) -> Analysis:
@@ -131,9 +125,7 @@ def _solve(model: Jockeying) -> Analysis:
     law = JockeyingQueues(**model.parameters).law()
 
     def time(in_service: int) -> MeanOnly:
-        counted = (
-            Piece((busy,), {busy.coefficients: Fraction(1), (0, 0): Fraction(-in_service)}) for busy in _BUSY
-        )
+        counted = (Piece((busy,), {busy.coefficients: Fraction(1), (0, 0): Fraction(-in_service)}) for busy in _BUSY)
         positive = law.restrict(_BUSY).mass() if in_service else Bounded(1.0)
         return MeanOnly(law.sum_pieces(counted) / model.arrival_rate, positive, _ONLY_MEANS)
 

@@ -16,11 +16,10 @@ from analytic.laws import Constraint, Piece, Polynomial
 from analytic.product_form import ProductFormLaw
 from analytic.times import MeanOnly
 from qvalidate import options
-from qvalidate.errors import InputError
 from qvalidate.models.base import Model, State
 from qvalidate.models.customers import CustomerView, LittleView
 from qvalidate.models.fields import Rate
-from qvalidate.models.jsq_symmetric import MAX_INDEX, down_to_underflow, root_quantities, term_rows, too_light
+from qvalidate.models.jsq.symmetric import MAX_INDEX, down_to_underflow, root_quantities, term_rows, too_light
 from qvalidate.models.parts import Analysis, Asymptote, Chooser, Identity, Method
 
 if TYPE_CHECKING:
@@ -50,22 +49,11 @@ class ShortestOrbit(Model):
 
     arrival_rate: Rate = Field(description="rate of the Poisson arrivals")
     service_rate: Rate = Field(description="rate of the server")
-    retrial_rate: Rate = Field(
-        description="rate at which each orbit that is not empty retries its oldest job"
-    )
+    retrial_rate: Rate = Field(description="rate at which each orbit that is not empty retries its oldest job")
 
     @property
     def load(self) -> float:
         return self.arrival_rate / self.service_rate * (1 + self.arrival_rate / (2 * self.retrial_rate))
-
-    @classmethod
-    def at_load(cls, load: float, parameters: Mapping[str, Any]) -> dict[str, Any]:
-        if "arrival_rate" in parameters:
-            raise InputError("give either load or arrival_rate, not both")
-        light = cls(**parameters, arrival_rate=2.0**-300)
-        alone = load * light.service_rate  # the arrival rate if retrials took no time
-        rate = 2 * alone / (1 + math.sqrt(1 + 2 * max(alone, 0.0) / light.retrial_rate))
-        return {**parameters, "arrival_rate": float(f"{rate:.15g}")}
 
     def transitions(self, state: State) -> Iterator[tuple[State, float]]:
         q1, q2, busy = state
@@ -135,9 +123,7 @@ class ShortestOrbit(Model):
     @classmethod
     def draw(cls, choose: Chooser) -> dict[str, Any]:
         rate = choose.rate()
-        return cls.at_load(
-            choose.load(), {"service_rate": rate, "retrial_rate": rate * choose.number(0.01, 100)}
-        )
+        return cls.at_load(choose.load(), {"service_rate": rate, "retrial_rate": rate * choose.number(0.01, 100)})
 
 
 def _solve(model: ShortestOrbit) -> Analysis:

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qvalidate import options
-from qvalidate.asymptotics.exact import GOOD
-from qvalidate.asymptotics.result import Level, Tail, TailReport
+from qvalidate.asymptotics.exact_tail import GOOD
+from qvalidate.asymptotics.tail_report import Level, Tail, TailReport
 from qvalidate.errors import unknown
 from qvalidate.files import PathLike, make_folder, to_json, write_atomically
 from qvalidate.models.text import describe

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from analytic.compensation.erlang_roots import products
+from analytic.compensation.erlang_queue.roots import products
 
 
 @pytest.mark.parametrize("load", [1e-40, 1e-6, 0.6, 0.99999])

@@ -53,9 +53,7 @@ def test_the_roots_have_the_closed_form_of_lemma_4(load):
     for i, term in enumerate(series):
         assert 1 / term.beta == pytest.approx(fixed + falling * step**i + rising * step**-i, rel=1e-12)
     last = series[-1]
-    assert (last.next_alpha / last.beta, last.alpha / last.beta) == pytest.approx(
-        (smaller, larger), rel=1e-13
-    )
+    assert (last.next_alpha / last.beta, last.alpha / last.beta) == pytest.approx((smaller, larger), rel=1e-13)
 
 
 @pytest.mark.parametrize("load", LOADS)
@@ -120,9 +118,7 @@ def test_erratum_the_printed_recursion_for_uneven_ties_breaks_equation_3_52():
             values.append(last)
         return values
 
-    assert (printed(share)[0] + printed(1 - share)[0]) / (2 * series[0].beta) == pytest.approx(
-        1.190, abs=5e-4
-    )
+    assert (printed(share)[0] + printed(1 - share)[0]) / (2 * series[0].beta) == pytest.approx(1.190, abs=5e-4)
     parts = [d * term_value(term, 1, 1) / term.d_beta for d, term in zip(printed(share), series, strict=True)]
     assert math.fsum(parts) / float(normalizing_constant(load)) == pytest.approx(0.031716, abs=5e-7)
     assert probability(load, 1, 2, tie=1 - share) == pytest.approx(0.061187, abs=5e-7)

@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 import qvalidate as qv
-from analytic.alternating.tails_cauchy import FarCoefficients
+from analytic.alternating.tails.cauchy import FarCoefficients
 from analytic.errors import NotApplicable, NotConverged
-from qvalidate.models.alternating import AlternatingService
-from qvalidate.models.alternating_tails import tail_asymptotes, tail_quantities
+from qvalidate.models.alternating.model import AlternatingService
+from qvalidate.models.alternating.tails import tail_asymptotes, tail_quantities
 
 
 def table(alpha, entries):

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qvalidate as qv
-from qvalidate.models.bottleneck import bottleneck
-from qvalidate.models.dedicated import DedicatedServers
+from qvalidate.models.dedicated.bottleneck import bottleneck
+from qvalidate.models.dedicated.model import DedicatedServers
 
 
 def example(dedicated, flexible, rate=1.5):

@@ -8,7 +8,7 @@ import pytest
 from scipy.integrate import quad
 
 import qvalidate as qv
-from qvalidate.heavy_traffic_limit import heavy_traffic
+from qvalidate.asymptotics.heavy_traffic import heavy_traffic
 from qvalidate.verdict import Verdict
 
 VARIANCES = [0.25, 0.5, 3.0]

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from analytic.compensation.symmetric.levels import level_below
 from qvalidate.errors import InputError, UnsupportedError
 from qvalidate.models.jockeying import Jockeying
-from qvalidate.models.jsq import ShortestQueue
+from qvalidate.models.jsq.model import ShortestQueue
 from qvalidate.solving import choose_method, solve
 from simulations.systems.draws import Draws
 from simulations.systems.jockeying import JockeyingQueues

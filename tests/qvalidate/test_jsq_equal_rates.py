@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from analytic.bounded import Bounded
 from qvalidate.errors import InputError, UnsupportedError
-from qvalidate.models.jsq import ShortestQueue
-from qvalidate.models.jsq_symmetric import symmetric_identities, symmetric_method
+from qvalidate.models.jsq.model import ShortestQueue
+from qvalidate.models.jsq.symmetric import symmetric_identities, symmetric_method
 from qvalidate.solving import solve
 
 LOADS = (1e-6, 1e-3, 0.1, 0.5, 0.9, 0.999, 0.99999)
@@ -202,7 +202,7 @@ def test_bad_term_counts_are_named(terms):
 
 def test_solving_imports_nothing_heavy():
     script = (
-        "import sys; from qvalidate.models.jsq import ShortestQueue; from qvalidate.solving import solve\n"
+        "import sys; from qvalidate.models.jsq.model import ShortestQueue; from qvalidate.solving import solve\n"
         "print(repr(solve(ShortestQueue(arrival_rate=1.8))['E[q1+q2]'].value))\n"
         "assert not {'scipy', 'numba', 'flint', 'pandas'} & set(sys.modules)"
     )

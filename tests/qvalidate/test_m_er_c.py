@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import qvalidate as qv
-from qvalidate.models.m_er_c import ErlangQueue
+from qvalidate.models.m_er_c.model import ErlangQueue
 
 
 def queue(load, phases, servers):

@@ -9,7 +9,7 @@ from flint import ctx
 
 import qvalidate as qv
 from analytic.compensation.multiprogramming import Queues
-from qvalidate.models.multiprogramming import Multiprogramming
+from qvalidate.models.multiprogramming.model import Multiprogramming
 
 TABLE_4_1 = {  # by the printed label: P(0,n) and its number of terms, by n
     0.1: {1: (0.0989, 4), 2: (0.0010, 2), 3: (0.0000, 2), 4: (0.0000, 2)},

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import qvalidate as qv
 from experiments import random_walks
-from qvalidate.models.multiprogramming import Multiprogramming
-from qvalidate.models.random_walk import RandomWalk
+from qvalidate.models.multiprogramming.model import Multiprogramming
+from qvalidate.models.random_walk.model import RandomWalk
 
 STEPS = {
     "interior": ("SE", "NW", "S", "W", "SW"),

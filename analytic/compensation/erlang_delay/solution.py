@@ -14,7 +14,7 @@ import numpy as np
 from analytic.arrays import AnyArray, FloatArray, IntArray
 from analytic.bounded import Bounded
 from analytic.compensation.erlang_delay.tree import PhaseTrees
-from analytic.compensation.erlang_roots import products
+from analytic.compensation.erlang_queue.roots import products
 from analytic.compensation.trees.box import Seam, at_origin, joined_law, solve_box
 from analytic.compensation.trees.growth import Terms, endless_block, grow, safe_log
 from analytic.compensation.trees.service import TreeErlangMixture

@@ -1,0 +1,237 @@
+"""Systems below load 1 that approach a given heavy-traffic limit, and the extrapolation of their values to it."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from analytic.alternating.ansatz import Boundaries
+from analytic.alternating.arrivals import ArrivalLaw, Independent, Table
+from analytic.alternating.batches import BatchLaw, Finite, Panjer
+from analytic.alternating.boundary import fit_boundaries
+from analytic.alternating.heavy_traffic.transforms import Scaling
+from analytic.alternating.kernel import Kernel
+from analytic.alternating.law import SplitLaw
+from analytic.alternating.moments import MAX_ORDER, Moments
+from analytic.arrays import FloatArray
+from analytic.bounded import Bounded
+from analytic.errors import AnalyticError, TooLarge
+from analytic.laws import StateFunction
+
+MAX_BATCH = 100
+"""A class with mean m and variance v needs batches of about v / m, and the boundary fit grows with them."""
+MAX_MEAN_BATCH = 10_000
+"""The same for negative binomial batches, whose smooth law is easier to fit."""
+FIT_TOLERANCE = 1e-10
+"""Looser than the solver's default, which costs seconds for each load with large batches."""
+MOMENT_TOLERANCE = 1e-11
+LATTICE_REACH = 12
+"""Combinations m a1 - n a2 with m and n up to this bound the covariance."""
+WINDOW = 5
+"""Loads in one extrapolating polynomial. More would magnify the solver's errors for little gain."""
+SAFETY = 4.0
+"""The expansion has fractional powers of eps, so two extrapolations may differ by less than their error."""
+
+
+def covariance_range(alpha: float, variances: tuple[float, float]) -> tuple[float, float]:
+    """Bounds on the covariance of two counts with means alpha and 1 - alpha. The upper is not always attained.
+
+    Their product is not negative, and an integer with a mean of fractional part f has a variance of f (1 - f)
+    or more.
+    """
+    m, n = np.indices((LATTICE_REACH, LATTICE_REACH)) + 1
+    fraction = (m * alpha - n * (1 - alpha)) % 1
+    on_lattice = (m**2 * variances[0] + n**2 * variances[1] - fraction * (1 - fraction)) / (2 * m * n)
+    return -alpha * (1 - alpha), min(math.sqrt(variances[0] * variances[1]), float(on_lattice.min()))
+
+
+@dataclass(frozen=True)
+class FiniteLoad:
+    """One system of the approach, solved by the boundary fit."""
+
+    eps: float
+    boundaries: Boundaries
+    law: SplitLaw
+    moments: Moments
+    mismatch: float
+    """The relative error of its slacks and moments, from rounding in the table of arrivals."""
+
+    def expect(self, function: StateFunction) -> Bounded:
+        if function.pieces is None or any(piece.constraints for piece in function.pieces):
+            return self._widened(self.law.expect(function))
+        # The law would tabulate a queue's probabilities first, which is slow with large batches.
+        terms = (item for piece in function.pieces for item in piece.polynomial.items())
+        means = (self._widened(self.moments.joint(*powers)) * float(factor) for powers, factor in terms)
+        return sum(means, Bounded(0.0))
+
+    def transform(self, s1: float, s2: float) -> Bounded:
+        """E[exp(-s1 eps q1 - s2 eps q2)]."""
+        if not (s1 or s2):
+            return Bounded(1.0)
+        value, error = self.boundaries.pgf(np.expm1(-self.eps * s1), np.expm1(-self.eps * s2))
+        return self._widened(Bounded(float(value), float(error)))
+
+    def _widened(self, number: Bounded) -> Bounded:
+        """A moment is as sensitive to the slack as its order, and a tail as its logarithm."""
+        size = abs(number.value)
+        return number + Bounded(0.0, self.mismatch * size * (MAX_ORDER + abs(math.log(size or 1.0))))
+
+
+class Approach(ABC):
+    """Arrivals that have the moments of a scaling at load 1, and depend smoothly on eps below it."""
+
+    def __init__(self, scaling: Scaling) -> None:
+        self.scaling = scaling
+        self._means = np.array([scaling.alpha, 1 - scaling.alpha])
+        self._squares = scaling.variances + self._means**2
+        self._results: dict[float, FiniteLoad | AnalyticError] = {}
+
+    @staticmethod
+    def to(scaling: Scaling) -> Approach:
+        return TableApproach(scaling) if scaling.covariance else IndependentApproach(scaling)
+
+    @property
+    @abstractmethod
+    def description(self) -> str:
+        """The arrivals at load 1, in words."""
+
+    @property
+    def reach(self) -> float:
+        """The eps at which a class's rate falls to 0, or its queue is as short as one large batch."""
+        scaling = self.scaling
+        spreads = np.array(scaling.variances if scaling.work_conserving else scaling.diffusion[:2], dtype=float)
+        return float((np.minimum(self._means, spreads / self._large_batches) / scaling.slack).min())
+
+    def solved(self, eps: float) -> FiniteLoad:
+        """Failures are kept too, as they take the longest."""
+        if eps not in self._results:
+            try:
+                self._results[eps] = self._solve(eps)
+            except AnalyticError as error:
+                self._results[eps] = error
+        if isinstance(result := self._results[eps], AnalyticError):
+            raise result
+        return result
+
+    def _solve(self, eps: float) -> FiniteLoad:
+        wanted = eps * np.array(self.scaling.slack)
+        kernel = Kernel(self.scaling.alpha, self._thinned(wanted / self._means))
+        boundaries = fit_boundaries(kernel, self.scaling.work_conserving, FIT_TOLERANCE)
+        slacks = np.array([kernel.queue.slack, kernel.mirrored.queue.slack])
+        mismatch = float(np.abs(slacks / wanted - 1).max()) + MOMENT_TOLERANCE
+        return FiniteLoad(eps, boundaries, SplitLaw(boundaries.equation, boundaries), Moments(boundaries), mismatch)
+
+    @property
+    def _large_batches(self) -> FloatArray:
+        """For each class, the mean size of the batch in which a customer arrives."""
+        return np.asarray(self._squares / self._means)
+
+    @abstractmethod
+    def _thinned(self, losses: FloatArray) -> ArrivalLaw:
+        """The arrivals when each customer is dropped with the probability given for its class."""
+
+
+class IndependentApproach(Approach):
+    """Each class is negative binomial, or on 0, 1, 2 if its variance does not exceed its mean."""
+
+    def __init__(self, scaling: Scaling) -> None:
+        super().__init__(scaling)
+        if self._large_batches.max() > MAX_MEAN_BATCH:
+            raise TooLarge(f"these variances need batches of more than {MAX_MEAN_BATCH:,} on average")
+
+    @property
+    def description(self) -> str:
+        kinds = ("negative binomial" if ratio > 1 else "on 0, 1, 2" for ratio in self._bunching)
+        return f"independent classes, {' and '.join(dict.fromkeys(kinds))}"
+
+    @property
+    def _bunching(self) -> list[float]:
+        """E[a (a - 1)] / E[a]^2, which thinning leaves alone."""
+        return [max(0.0, float(ratio)) for ratio in (self._squares - self._means) / self._means**2]
+
+    def _thinned(self, losses: FloatArray) -> ArrivalLaw:
+        def batch(rate: Fraction, bunching: float) -> BatchLaw:
+            if bunching > 1:
+                return Panjer(rate, 1 / (bunching - 1))
+            pairs = Fraction(bunching) * rate**2 / 2
+            return Finite((1 - rate + pairs, rate - 2 * pairs, pairs))
+
+        shares = Fraction(self.scaling.alpha), 1 - Fraction(self.scaling.alpha)
+        rates = (share * (1 - Fraction(loss)) for share, loss in zip(shares, losses.tolist(), strict=True))
+        return Independent(*map(batch, rates, self._bunching))
+
+
+class TableApproach(Approach):
+    """A table that matches the six moments by non-negative least squares, and is about as small as it can be."""
+
+    def __init__(self, scaling: Scaling) -> None:
+        super().__init__(scaling)
+        largest = np.ceil(self._squares / self._means * (1 - MOMENT_TOLERANCE)).astype(np.int64)
+        while largest.max() <= MAX_BATCH:
+            if (table := self._matching(*largest.tolist())) is not None:
+                self._table: FloatArray = table
+                return
+            if largest.min() == MAX_BATCH:
+                break
+            largest = np.minimum(largest + 1 + largest // 4, MAX_BATCH)
+        raise TooLarge(f"no arrival law with batches of at most {MAX_BATCH} has these variances and covariance")
+
+    @property
+    def description(self) -> str:
+        entries = (f"({i},{j}): {self._table[i, j]:.6g}" for i, j in np.argwhere(self._table).tolist())
+        return f"the table {', '.join(entries)}"
+
+    @property
+    def _large_batches(self) -> FloatArray:
+        return np.asarray(np.argwhere(self._table).max(axis=0), dtype=float)
+
+    def _matching(self, first: int, second: int) -> FloatArray | None:
+        from scipy.optimize import nnls
+
+        means, squares = self._means, self._squares
+        targets = np.array([1, *means, *squares, self.scaling.covariance + means.prod()])
+        scales = np.array([1, *means, *squares, math.sqrt(squares.prod())])
+        i, j = np.indices((first + 1, second + 1)).reshape(2, -1)
+        powers = np.array([i**0, i, j, i * i, j * j, i * j]) / scales[:, None]
+        weights, residual = nnls(powers, targets / scales, maxiter=1000)
+        if residual > MOMENT_TOLERANCE:
+            return None
+        weights[weights * powers.max(axis=0) < MOMENT_TOLERANCE / 100] = 0.0
+        return np.asarray(weights).reshape(first + 1, second + 1)
+
+    def _thinned(self, losses: FloatArray) -> ArrivalLaw:
+        first, second = map(_thinning, self._table.shape, losses)
+        return Table(tuple(map(tuple, (first.T @ self._table @ second).tolist())))
+
+
+def extrapolations(points: Sequence[float], values: Sequence[Bounded]) -> list[Bounded]:
+    """Values at eps = 0 from values at falling eps, the most accurate first.
+
+    Each run of WINDOW points gives a value. Its error is judged by dropping a point and by moving the run
+    back one, and the solver's errors are added.
+    """
+    results = []
+    for end in range(WINDOW + 1, len(points) + 1):
+        runs = slice(end - WINDOW, end), slice(end - WINDOW + 1, end), slice(end - WINDOW - 1, end - 1)
+        best, *others = (_at_zero(points[run], values[run]) for run in runs)
+        results.append(best + Bounded(0.0, SAFETY * max(abs(other.value - best.value) for other in others)))
+    return sorted(results, key=lambda result: result.error)
+
+
+def _at_zero(points: Sequence[float], values: Sequence[Bounded]) -> Bounded:
+    """Lagrange's polynomial."""
+    weights = [math.prod(other / (other - point) for other in points if other != point) for point in points]
+    return sum((value * weight for value, weight in zip(values, weights, strict=True)), Bounded(0.0))
+
+
+def _thinning(size: int, loss: float) -> FloatArray:
+    """Entry (n, k) is the probability that k of n customers are kept."""
+    matrix = np.eye(size)
+    for n in range(1, size):
+        matrix[n] = np.convolve(matrix[n - 1], [loss, 1 - loss])[:size]
+    return matrix

@@ -1,0 +1,71 @@
+"""What the exact probabilities say about an asymptote's ratio, power and constant.
+
+With r(n) = log(exact / asymptote), a wrong ratio, power and constant show as r(n) = a n + b log n + c + o(1).
+On levels that double, differences of r isolate a, then b, then c, and each is extrapolated to n = infinity.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from analytic.arrays import FloatArray
+from analytic.bounded import Bounded
+from qvalidate.verdict import Verdict
+
+CLEAR = 10
+"""A limit counts as other than zero if it is this many times its estimated error."""
+MAX_ORDER = 4
+
+
+@dataclass(frozen=True)
+class Discrepancy:
+    """The errors of an asymptote: in the logarithm of its ratio, in its power, and in the logarithm of its constant."""
+
+    ratio: Bounded
+    power: Bounded
+    constant: Bounded
+
+
+def measured(levels: Sequence[int], logs: Sequence[Bounded]) -> Discrepancy:
+    """From r at five or more levels, each twice the one before."""
+    n, r = np.array(levels, dtype=float), np.array([log.value for log in logs])
+    noise = max(log.error for log in logs[-MAX_ORDER:])
+    steps = np.diff(r)
+    return Discrepancy(
+        _limit(np.diff(steps) / n[:-2], 4 * noise / n[-3]),
+        _limit((2 * steps[:-1] - steps[1:]) / math.log(2), 9 * noise),
+        _limit(r, noise),
+    )
+
+
+def judge(found: Discrepancy, last_level: int, accuracy: float, tolerance: float) -> tuple[Verdict, str | None]:
+    """The verdict and the part at fault. The asymptote claims the relative `accuracy` for its three numbers."""
+    parts = (("ratio", found.ratio, accuracy), ("power", found.power, 100 * accuracy))
+    for name, limit, allowed in (*parts, ("constant", found.constant, accuracy * (1 + last_level))):
+        if abs(limit.value) > CLEAR * limit.error + allowed:
+            return Verdict.DISAGREE, name
+    if abs(found.constant.value) + 3 * found.constant.error <= tolerance:
+        return Verdict.AGREE, None
+    return Verdict.INCONCLUSIVE, None
+
+
+def _limit(values: FloatArray, noise: float) -> Bounded:
+    """Richardson extrapolation in 1/n, to the order at which the last entries agree best.
+
+    Order 0 wins where the terms converge geometrically, as they do at a pole.
+    """
+    best = Bounded(float(values[-1]), math.inf)
+    for order in range(1, min(MAX_ORDER + 2, len(values))):
+        error = abs(values[-1] - values[-2]) + noise
+        if order > 1 and len(values) > 2:  # extrapolated entries can meet by chance, so a third has to be near
+            error = max(error, abs(values[-2] - values[-3]) / 2 ** (order + 1))
+        if error < best.error and (order == 1 or len(values) > 2):
+            best = Bounded(float(values[-1]), float(error))
+        if len(values) < 4:
+            break
+        values, noise = values[1:] + np.diff(values) / (2**order - 1), noise * (1 + 2 / (2**order - 1))
+    return best

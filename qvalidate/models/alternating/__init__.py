@@ -1,0 +1,1 @@
+"""Randomly alternating service: the model, its arrivals, methods, tails and identities."""

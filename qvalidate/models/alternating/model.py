@@ -1,0 +1,276 @@
+"""Two queues with randomly alternating service, in discrete time (Devos 2022)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, StrictBool
+
+from analytic.alternating.arrivals import ArrivalLaw
+from analytic.alternating.kernel import Kernel
+from analytic.alternating.marginals import SingleQueue
+from analytic.arrays import FloatArray, IntArray
+from analytic.bounded import Bounded
+from qvalidate.errors import InputError, UnstableError, UnsupportedError
+from qvalidate.models import alternating_arrivals as families
+from qvalidate.models.alternating.identities import identities
+from qvalidate.models.base import CRITICAL_LOAD, Model, State
+from qvalidate.models.customers import CustomerView, LittleView
+from qvalidate.models.fields import RATE_RANGE, Count, RateOrZero, Two, checked
+from qvalidate.models.parts import Chooser, Identity, Method
+
+if TYPE_CHECKING:
+    from simulations.systems.recorder import System
+
+MEAN_DELAY_ONLY = (
+    "under the work-conserving policy a delay depends on later arrivals, so only its mean follows from the state; "
+    "use the simpy engine"
+)
+ENDLESS_LOAD = 0.55
+"""`draw` scales the load of an endless arrival law by this: with hundreds of steps per state, `chain` is slow."""
+
+Share = Annotated[
+    float, checked("a probability strictly between 0 and 1 (at least 1e-100)", lambda x: RATE_RANGE[0] <= x < 1)
+]
+
+
+class AlternatingService(Model):
+    """Two queues in slotted time; in each slot one server picks queue 1 with probability alpha, else queue 2."""
+
+    name = "alternating"
+    state_variables = ("q1", "q2")
+    customer_variables = (("delay1",), ("delay2",))
+    slotted = True
+    stability = "rate 1 < alpha and rate 2 < 1 - alpha; if work_conserving, rate 1 + rate 2 < 1"
+    examples = (
+        {
+            "alpha": 0.6,
+            "arrivals": "table",
+            "pmf": ((0.78, 0.06, 0.02), (0.06, 0.04, 0.0), (0.03, 0.01, 0.0)),
+        },
+        {"alpha": 0.3, "arrivals": "switch", "inlets": 3, "rates": (0.4, 0.2), "work_conserving": True},
+        {"alpha": 0.587462, "arrivals": "geometric_poisson", "rates": (0.355125, 0.125898)},
+        {"alpha": 0.35, "arrivals": "routed_geometric", "rates": (0.15, 0.2)},
+        {"alpha": 0.6, "arrivals": "independent_bernoulli", "rates": (0.54, 0.32)},
+    )
+
+    alpha: Share = Field(description="chance that the server picks queue 1 in a slot")
+    arrivals: Annotated[Any, BeforeValidator(families.checked_choice)] = Field(
+        description=f"law of the arrivals in a slot: {', '.join(families.FAMILIES)}"
+    )
+    rates: Annotated[tuple[RateOrZero, RateOrZero], Two] | None = Field(
+        None, description="mean arrivals per slot of each class; not for identical_bernoulli and table"
+    )
+    rate: RateOrZero | None = Field(None, description="identical_bernoulli: chance of one arrival of each class")
+    inlets: Count | None = Field(None, description="switch: inlets, each with at most one arrival per slot")
+    pmf: Annotated[Any, BeforeValidator(families.checked_table)] = Field(
+        None, description="table: pmf[i][j] is the chance of i arrivals of class 1 and j of class 2"
+    )
+    work_conserving: StrictBool = Field(
+        False, description="whether a slot given to an empty queue goes to the other one"
+    )
+
+    @property
+    def family_parameters(self) -> dict[str, Any]:
+        return {name: value for name, value in self.parameters.items() if name in families.FAMILY_PARAMETERS}
+
+    @cached_property
+    def arrival_law(self) -> ArrivalLaw:
+        return families.arrival_law(self.arrivals, self.family_parameters)
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        return Kernel(self.alpha, self.arrival_law)
+
+    def own_queue(self, index: int) -> SingleQueue | None:
+        """Queue 0 or 1 as a single queue, unless it takes over slots from a busy neighbour."""
+        if not self.work_conserving:
+            return (self.kernel, self.kernel.mirrored)[index].queue
+        return None if all(self.arrival_law.rates) else SingleQueue(1, self.arrival_law.marginals[index])
+
+    # Stability
+
+    @property
+    def load(self) -> float:
+        first, second = self.arrival_law.rates
+        return first + second if self.work_conserving else max(first / self.alpha, second / (1 - self.alpha))
+
+    def check(self) -> None:
+        first, second = self.arrival_law.rates
+        if not (first or second):
+            raise InputError("no customer ever arrives; give at least one class a positive rate")
+        if any(0 < rate < RATE_RANGE[0] for rate in (first, second)):
+            raise InputError(f"a class arrives at a rate below {RATE_RANGE[0]:g}; raise it, or make it zero")
+        if self.load < CRITICAL_LOAD:
+            return
+        if self.work_conserving:
+            raise UnstableError(
+                f"{self.name} is unstable: the two classes together bring {first + second:.6g} customers a slot, "
+                "and need less than 1; lower the rates"
+            )
+        shares = ((first, "alpha", self.alpha), (second, "1 - alpha", 1 - self.alpha))
+        causes = [
+            f"class {number} is overloaded (its rate {rate:.6g} must be below {name} = {share:.6g})"
+            for number, (rate, name, share) in enumerate(shares, 1)
+            if not rate / share < CRITICAL_LOAD
+        ]
+        between = f", or choose alpha between {first:.6g} and {1 - second:.6g}" if first + second < 1 else ""
+        raise UnstableError(f"{self.name} is unstable: {' and '.join(causes)}; lower the rate{between}")
+
+    @classmethod
+    def at_load(cls, load: float, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """Scales the rates, which are by default in the ratio of the server's shares, or thins a table."""
+        given, family = dict(parameters), parameters.get("arrivals")
+        if family is not None and not isinstance(family, str):
+            raise InputError("scipy.stats laws cannot be scaled to a load; give their parameters instead")
+        needed = families.FAMILIES.get(family or "", ())
+        if "rate" in needed:
+            given.setdefault("rate", 1.0)
+        if "rates" in needed and isinstance(alpha := given.get("alpha"), float):
+            given.setdefault("rates", (alpha, 1 - alpha))
+        shape = _AnyLoad(**given)
+        factor = load / shape.load
+        if shape.pmf is not None:
+            pmf = factor * np.array(shape.pmf)
+            pmf[0, 0] = 0.0
+            pmf[0, 0] = 1 - math.fsum(pmf.ravel())
+            return {**given, "pmf": pmf.tolist()}
+        if shape.rates is not None:
+            return {**given, "rates": tuple(float(f"{factor * rate:.15g}") for rate in shape.rates)}
+        return {**given, "rate": float(f"{factor * given['rate']:.15g}")}
+
+    # The Markov chain
+
+    def transitions(self, state: State) -> Iterator[tuple[State, float]]:
+        q1, q2 = state
+        first, second = (max(q1 - 1, 0), q2), (q1, max(q2 - 1, 0))
+        if self.work_conserving:
+            first, second = first if q1 else second, second if q2 else first
+        table = self._cut_arrivals[0]
+        for (left1, left2), chance in ((first, self.alpha), (second, 1 - self.alpha)):
+            for i, j in np.argwhere(table).tolist():
+                yield (left1 + i, left2 + j), chance * float(table[i, j])
+
+    def step_classes(self, states: IntArray) -> IntArray:
+        return np.asarray((states[:, 0] > 0) + 2 * (states[:, 1] > 0), dtype=np.int64)
+
+    @property
+    def omitted_rate(self) -> float:
+        return self._cut_arrivals[1]
+
+    @cached_property
+    def _cut_arrivals(self) -> tuple[FloatArray, float]:
+        return families.cut_table(self.arrival_law)
+
+    # The other routes
+
+    def methods(self) -> Sequence[Method]:
+        from qvalidate.models.alternating.methods import methods
+
+        return methods(self)
+
+    def quantities(self) -> Mapping[str, Callable[..., Bounded | float]]:
+        from qvalidate.models.alternating.tails import tail_quantities
+
+        return tail_quantities(self)
+
+    def system(self) -> System:
+        from simulations.systems.alternating import AlternatingSystem
+
+        return AlternatingSystem(self.alpha, self.work_conserving, self.arrivals, self.family_parameters)
+
+    def customer_class(self, variable: str) -> int:
+        """The index of the queue whose customers have this delay."""
+        index = self.customer_variables.index((variable,))
+        if not self.arrival_law.rates[index]:
+            raise UnsupportedError(f"{variable} is undefined, since no customer of class {index + 1} ever arrives")
+        return index
+
+    def customer_view(self, variable: str) -> CustomerView:
+        index = self.customer_class(variable)
+        if queue := self.own_queue(index):
+            return PlaceView(index, queue)
+        rate = self.arrival_law.rates[index]
+        return LittleView(lambda states: states[:, index] / rate, lambda states: np.ones(len(states)), MEAN_DELAY_ONLY)
+
+    # Checks
+
+    def default_measures(self) -> Sequence[str]:
+        if all(self.arrival_law.rates):
+            return (
+                "E[q1+q2]",
+                "E[q1]",
+                "Var[q1]",
+                "Var[q1+q2]",
+                "P(0,0)",
+                "P(1,0)",
+                "E[delay1]",
+                "E[delay2]",
+            )
+        n = 1 if self.arrival_law.rates[0] else 2
+        return (f"E[q{n}]", f"Var[q{n}]", "P(0,0)", f"P(q{n}=1)", f"E[delay{n}]", f"E[delay{n}^2]")
+
+    def identities(self) -> Sequence[Identity]:
+        return identities(self)
+
+    def mirrored(self) -> Self | None:
+        if self.arrivals == "geometric_poisson" or not 1 - self.alpha < 1:
+            return None
+        return self.replace(
+            alpha=1 - self.alpha,
+            arrivals=self.arrivals if isinstance(self.arrivals, str) else self.arrivals[::-1],
+            rates=self.rates and self.rates[::-1],
+            pmf=self.pmf and tuple(zip(*self.pmf, strict=True)),
+        )
+
+    @classmethod
+    def draw(cls, choose: Chooser) -> dict[str, Any]:
+        family, load = choose.among(tuple(families.FAMILIES)), choose.load()
+        alpha = choose.among((choose.number(0.1, 0.9), choose.number(0.25, 0.75), 0.5))
+        given = {"alpha": alpha, "arrivals": family, "work_conserving": choose.among((False, True))}
+        if family == "table":
+            weights = np.array([[choose.integer(0, 4) for _ in range(3)] for _ in range(3)], dtype=float)
+            weights[1, 0] += 1
+            given["pmf"] = weights / weights.sum()
+        elif family != "identical_bernoulli":
+            lighter = choose.among((choose.number(0.1, 1), choose.number(0.001, 1), 1.0, 0.0))
+            given["rates"] = choose.among(((alpha, (1 - alpha) * lighter), (alpha * lighter, 1 - alpha)))
+        if family == "switch":
+            given["inlets"] = choose.integer(1, 4)
+        return cls.at_load(load * (ENDLESS_LOAD if "geometric" in family or "poisson" in family else 1.0), given)
+
+
+class _AnyLoad(AlternatingService):
+    """Parameters that are checked but may be unstable, since they give only the proportions of the traffic."""
+
+    name = AlternatingService.name
+
+    def check(self) -> None:
+        if not any(self.arrival_law.rates):
+            super().check()
+
+
+@dataclass(frozen=True)
+class PlaceView:
+    """A customer's place in line has the law of the busy queue's content, and each place costs a geometric time."""
+
+    index: int
+    queue: SingleQueue
+
+    def moment(self, order: int, states: IntArray) -> FloatArray:
+        from analytic.alternating.queue_laws import slots_polynomial
+
+        coefficients = np.array(slots_polynomial(order, Fraction(self.queue.service)), dtype=float)
+        return np.asarray(np.polyval(coefficients[::-1], states[:, self.index]) / self.queue.busy)
+
+    def survival(self, time: float, states: IntArray) -> FloatArray:
+        from analytic.alternating.queue_laws import still_waiting
+
+        places, where = np.unique(states[:, self.index], return_inverse=True)
+        return still_waiting(places, math.floor(time), Fraction(self.queue.service))[where] / self.queue.busy

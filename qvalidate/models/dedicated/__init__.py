@@ -1,0 +1,1 @@
+"""Dedicated job types: the model and its stability test."""

@@ -1,0 +1,1 @@
+"""Join the shortest queue: the model, and its two solvers as methods."""

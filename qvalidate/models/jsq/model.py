@@ -1,0 +1,173 @@
+"""Join the shortest queue."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import wraps
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from pydantic import Field
+
+from analytic.arrays import IntArray
+from qvalidate.models.base import Model, State
+from qvalidate.models.customers import ArrivalView, CustomerView, Outcome
+from qvalidate.models.fields import CountOrZero, CountPair, Probability, Rate, RatePair
+from qvalidate.models.flows import flow_identities
+from qvalidate.models.jsq.symmetric import symmetric_identities, symmetric_method
+from qvalidate.models.jsq.tree import kernel_quantities, series_quantities, tree_method
+from qvalidate.models.parts import Analysis, Chooser, Identity, Method
+from qvalidate.models.trees import Quantities
+
+if TYPE_CHECKING:
+    from simulations.systems.recorder import System
+
+MAX_CHAIN_JOBS = 50_000
+"""A region that reaches from the empty system to more jobs than this passes the chain's limit on states."""
+
+
+class ShortestQueue(Model):
+    """Two FCFS queues with exponential servers; Poisson arrivals join the shorter one."""
+
+    name = "jsq"
+    state_variables = ("q1", "q2")
+    customer_variables = (("wait", "sojourn"),)
+    stability = "arrival_rate < the total service rate"
+    rate_parameters = ("arrival_rate", "service_rates")
+    examples = (
+        {"arrival_rate": 1.3, "service_rates": (1.1, 2.3), "tie_probability": 0.35},
+        {"arrival_rate": 0.5, "service_rates": (1.3, 1.3), "tie_probability": 0.8},
+        {"arrival_rate": 2.2, "service_rates": (2.4, 0.6), "tie_probability": 1.0, "threshold": 3},
+        {"arrival_rate": 3.1, "service_rates": (0.9, 0.7), "tie_probability": 0.3, "servers": (2, 3)},
+        {"arrival_rate": 1.8},
+    )
+
+    arrival_rate: Rate = Field(description="rate of the Poisson arrivals")
+    service_rates: RatePair = Field((1.0, 1.0), description="rate of each server of queue 1 and of queue 2")
+    tie_probability: Probability = Field(0.5, description="chance that a tie goes to queue 1")
+    threshold: CountOrZero = Field(0, description="arrivals compare q1 with q2 + threshold")
+    servers: CountPair = Field((1, 1), description="number of servers of each queue")
+
+    @property
+    def load(self) -> float:
+        return self.arrival_rate / (self.servers[0] * self.service_rates[0] + self.servers[1] * self.service_rates[1])
+
+    def _lead(self, q1: Any, q2: Any) -> Any:
+        """Arrivals join queue 1 where this is negative."""
+        return q1 - q2 - self.threshold
+
+    def transitions(self, state: State) -> Iterator[tuple[State, float]]:
+        q1, q2 = state
+        lead = self._lead(q1, q2)
+        first = self.tie_probability if lead == 0 else float(lead < 0)
+        yield (q1 + 1, q2), self.arrival_rate * first
+        yield (q1, q2 + 1), self.arrival_rate * (1 - first)
+        yield (q1 - 1, q2), min(q1, self.servers[0]) * self.service_rates[0]
+        yield (q1, q2 - 1), min(q2, self.servers[1]) * self.service_rates[1]
+
+    def customer_view(self, variable: str) -> CustomerView:
+        def outcomes(states: IntArray) -> Iterator[Outcome]:
+            lead = self._lead(states[:, 0], states[:, 1])
+            first = np.where(lead == 0, self.tie_probability, lead < 0)
+            for queue, chance in enumerate((first, 1 - first)):
+                servers, rate = self.servers[queue], self.service_rates[queue]
+                ahead = np.maximum(states[:, queue] - servers + 1, 0)
+                yield Outcome(chance, ahead, servers * rate, rate if variable == "sojourn" else None)
+
+        return ArrivalView(outcomes)
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether only the tie rule tells the queues apart."""
+        return self.service_rates[0] == self.service_rates[1] and not self.threshold and self.servers == (1, 1)
+
+    def methods(self) -> Sequence[Method]:
+        if not self.is_symmetric:
+            return (tree_method(self, "compensation"),)
+        series = symmetric_method(self)
+
+        @wraps(series.solve)
+        def with_tree_quantities(**settings: Any) -> Analysis:
+            analysis = series.solve(**settings)
+            return replace(analysis, quantities={**series_quantities(self), **analysis.quantities})
+
+        return replace(series, solve=with_tree_quantities), tree_method(self, "tree")
+
+    def quantities(self) -> Quantities:
+        return kernel_quantities(self)
+
+    def chain_refusal(self) -> str | None:
+        in_service = self.arrival_rate / max(self.service_rates)
+        fills_threshold = self.arrival_rate >= self.servers[0] * self.service_rates[0]
+        if max(in_service, self.threshold * fills_threshold) > MAX_CHAIN_JOBS:
+            return f"the system usually holds more than the limit of {MAX_CHAIN_JOBS:,} jobs; use simulation"
+        return None
+
+    def system(self) -> System:
+        from simulations.systems.shortest_queue import ShortestQueueSystem
+
+        return ShortestQueueSystem(**self.parameters)
+
+    def default_measures(self) -> Sequence[str]:
+        return ("E[q1+q2]", "E[q1]", "Var[q1]", "Corr[q1,q2]", "P(0,0)", "P(wait>0)", "E[wait]", "E[sojourn]")
+
+    def identities(self) -> Sequence[Identity]:
+        rate, shift = self.arrival_rate, self.threshold
+        level = shift + 1
+        first, second = self.service_rates
+        tie = self.tie_probability
+        return (
+            *flow_identities(rate, self.service_rates, self.servers, f"q1-q2-{shift}", tie),
+            Identity(
+                "flow between two levels",
+                lambda m: rate * m(f"P({level},1)"),
+                lambda m: (
+                    first * min(level + 1, self.servers[0]) * m(f"P(q1={level + 1}, q2<=1)")
+                    + second * min(2, self.servers[1]) * m(f"P(q1<={level}, q2=2)")
+                ),
+            ),
+            *(symmetric_identities(self) if self.is_symmetric else ()),
+        )
+
+    def mirrored(self) -> Self | None:
+        if self.threshold:
+            return None
+        return self.replace(
+            service_rates=self.service_rates[::-1],
+            tie_probability=1 - self.tie_probability,
+            servers=self.servers[::-1],
+        )
+
+    def look_alikes(self) -> Sequence[tuple[str, Model]]:
+        return [("a router that ignores the customers in service", FewestWaiting(**self.parameters))]
+
+    @classmethod
+    def draw(cls, choose: Chooser) -> dict[str, Any]:
+        rate, kind = choose.rate(), choose.among(("unequal", "equal", "unequal", "threshold", "servers", "both"))
+        ratio = 1.0 if kind == "equal" else choose.number(1, 100 if kind == "unequal" else 10)
+        parameters: dict[str, Any] = {
+            "service_rates": choose.among(((rate, rate * ratio), (rate * ratio, rate))),
+            "tie_probability": choose.number(0, 1),
+        }
+        if kind in ("threshold", "both"):
+            parameters["threshold"] = choose.integer(1, 6)
+        if kind in ("servers", "both"):
+            parameters["servers"] = (choose.integer(1, 4), choose.integer(1, 4))
+        return cls.at_load(choose.load(), parameters)
+
+
+class FewestWaiting(ShortestQueue):
+    """The model that results when a router compares the lengths of the waiting lines alone."""
+
+    def _lead(self, q1: Any, q2: Any) -> Any:
+        def waiting(present: Any, servers: int) -> Any:
+            return (present > servers) * (present - servers)
+
+        return waiting(q1, self.servers[0]) - waiting(q2, self.servers[1]) - self.threshold
+
+    def methods(self) -> Sequence[Method]:
+        return ()
+
+    def quantities(self) -> Quantities:
+        return {}

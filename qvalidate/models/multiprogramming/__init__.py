@@ -1,0 +1,1 @@
+"""The multiprogramming queues: the model and its method."""

@@ -1,0 +1,1 @@
+"""The walk in the quarter plane: the model and its method."""

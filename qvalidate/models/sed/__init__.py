@@ -1,0 +1,1 @@
+"""Shortest expected delay routing: the model and its method."""

@@ -1,0 +1,141 @@
+"""Shortest expected delay routing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from pydantic import Field
+
+from analytic.arrays import IntArray
+from analytic.bounded import EPSILON
+from qvalidate.models.base import Model, State
+from qvalidate.models.customers import ArrivalView, CustomerView, Outcome
+from qvalidate.models.fields import Probability, Rate, RatePair
+from qvalidate.models.flows import flow_identities
+from qvalidate.models.parts import Chooser, Identity, Method
+from qvalidate.models.sed.tree import MAX_SPEEDS, convergence_quantities, tree_method
+from qvalidate.models.trees import Quantities
+
+if TYPE_CHECKING:
+    from simulations.systems.recorder import System
+
+RATIO_ROUNDING = 4 * EPSILON
+"""How far the rounding of two rates, and of a change of time unit, can move their ratio."""
+MAX_MEANT_DENOMINATOR = 10_000
+"""Any number lies within rounding of a fraction with some eight digits; only a short one can have been meant."""
+
+
+@lru_cache(maxsize=64)
+def whole_ratio(first: float, second: float) -> tuple[int, int]:
+    """The ratio in coprime integers: the short fraction of which it is the rounding, or else its exact value."""
+    if first < second:
+        return whole_ratio(second, first)[::-1]
+    exact = Fraction(first) / Fraction(second)
+    short = exact.limit_denominator(MAX_MEANT_DENOMINATOR)
+    return (short if abs(short / exact - 1) <= RATIO_ROUNDING else exact).as_integer_ratio()
+
+
+class ShortestDelay(Model):
+    """Two FCFS queues with exponential servers; Poisson arrivals join the one with the smaller (q + 1) / rate."""
+
+    name = "sed"
+    state_variables = ("q1", "q2")
+    customer_variables = (("wait", "sojourn"),)
+    stability = "arrival_rate < the total service rate"
+    rate_parameters = ("arrival_rate", "service_rates")
+    examples = (
+        {"arrival_rate": 1.1, "service_rates": (0.7, 2.1), "tie_probability": 0.4},
+        {"arrival_rate": 0.4, "service_rates": (3.0, 1.5), "tie_probability": 0.0},
+        {"arrival_rate": 3.9, "service_rates": (2.0, 3.0), "tie_probability": 0.35},
+        {"arrival_rate": 3.15, "service_rates": (0.5, 3.0), "tie_probability": 1.0},
+    )
+
+    arrival_rate: Rate = Field(description="rate of the Poisson arrivals")
+    service_rates: RatePair = Field(description="rate of the server of queue 1 and of queue 2")
+    tie_probability: Probability = Field(0.5, description="chance that a tie goes to queue 1")
+
+    @property
+    def load(self) -> float:
+        return self.arrival_rate / sum(self.service_rates)
+
+    @property
+    def speeds(self) -> tuple[int, int]:
+        """The ratio of the rates in whole numbers, by which ties are decided."""
+        return whole_ratio(*self.service_rates)
+
+    def chance_of_first(self, q1: int, q2: int) -> float:
+        first, second = self.speeds
+        lead = second * (q1 + 1) - first * (q2 + 1)
+        return self.tie_probability if lead == 0 else float(lead < 0)
+
+    def transitions(self, state: State) -> Iterator[tuple[State, float]]:
+        q1, q2 = state
+        first = self.chance_of_first(q1, q2)
+        yield (q1 + 1, q2), self.arrival_rate * first
+        yield (q1, q2 + 1), self.arrival_rate * (1 - first)
+        yield (q1 - 1, q2), self.service_rates[0] * (q1 > 0)
+        yield (q1, q2 - 1), self.service_rates[1] * (q2 > 0)
+
+    def customer_view(self, variable: str) -> CustomerView:
+        def outcomes(states: IntArray) -> Iterator[Outcome]:
+            # In Python's integers, since the speeds of an irrational ratio overflow NumPy's.
+            first = np.array([self.chance_of_first(*state) for state in states.tolist()])
+            for queue, chance in enumerate((first, 1 - first)):
+                yield Outcome(chance, states[:, queue] + (variable == "sojourn"), self.service_rates[queue])
+
+        return ArrivalView(outcomes)
+
+    def methods(self) -> Sequence[Method]:
+        return (tree_method(self),)
+
+    def quantities(self) -> Quantities:
+        return convergence_quantities(self)
+
+    def system(self) -> System:
+        from simulations.systems.shortest_delay import ShortestDelaySystem
+
+        return ShortestDelaySystem(**self.parameters, speeds=self.speeds)
+
+    def default_measures(self) -> Sequence[str]:
+        fast = "q1" if self.service_rates[0] > self.service_rates[1] else "q2"
+        moments = ("E[q1+q2]", f"E[{fast}]", f"Var[{fast}]")
+        return (*moments, "P(0,0)", "P(wait>0)", "E[wait]", "E[sojourn]", "E[sojourn^2]")
+
+    def identities(self) -> Sequence[Identity]:
+        arrivals, (first, second), (a, b) = self.arrival_rate, self.service_rates, self.speeds
+        lead = f"{b}*(q1+1)-{a}*(q2+1)" if a + b <= MAX_SPEEDS else None
+        return (
+            *flow_identities(arrivals, self.service_rates, (1, 1), lead, self.tie_probability),
+            Identity(
+                "mean from the idle periods",
+                lambda m: (first + second) * m("E[q1+q2]"),
+                lambda m: (
+                    arrivals * (1 + m("E[q1+q2]")) + first * m("E[q2*max(1-q1,0)]") + second * m("E[q1*max(1-q2,0)]")
+                ),
+            ),
+            Identity(
+                "second moment of the sojourn",
+                lambda m: arrivals * m("E[sojourn^2]"),
+                lambda m: m("E[q1*(q1+1)]") / first + m("E[q2*(q2+1)]") / second,
+            ),
+            Identity(
+                "arrivals that wait",
+                lambda m: arrivals * m("P(wait>0)"),
+                lambda m: first * m("P(q1>1)") + second * m("P(q2>1)"),
+            ),
+        )
+
+    def mirrored(self) -> Self:
+        return self.replace(service_rates=self.service_rates[::-1], tie_probability=1 - self.tie_probability)
+
+    @classmethod
+    def draw(cls, choose: Chooser) -> dict[str, Any]:
+        slow = choose.among((1, 1, 2, 3, 5))
+        speeds = (slow, choose.integer(slow, 20))
+        unit = choose.rate() / slow
+        rates = tuple(unit * speed for speed in choose.among((speeds, speeds[::-1])))
+        return cls.at_load(choose.load(), {"service_rates": rates, "tie_probability": choose.number(0, 1)})

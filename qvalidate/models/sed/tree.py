@@ -1,0 +1,126 @@
+"""The compensation tree as a method of `sed`, with its named quantities."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache, partial
+from typing import TYPE_CHECKING
+
+from analytic.compensation.shortest_delay import convergence
+from analytic.compensation.shortest_delay.solution import SolvedDelay, solve_delay
+from analytic.compensation.shortest_delay.tree import DelayTree
+from analytic.errors import NotApplicable
+from qvalidate import options
+from qvalidate.models.parts import Analysis, Asymptote, Method
+from qvalidate.models.trees import Quantities, customer_times, term_rows
+
+if TYPE_CHECKING:
+    from qvalidate.models.sed.model import ShortestDelay
+
+MAX_SPEEDS = 150
+"""Of a + b, for rates in the ratio a : b. Each node of the tree solves a system of this order."""
+MIN_LOAD = 1e-7
+"""Outside the box the terms cancel by a factor of about 1 / load."""
+BOX_RANGE = (2, 100)
+MAX_BOX_STATES = 100_000
+DEFAULT_BOX = 12
+DEFAULT_BOX_STATES = 20_000
+"""A larger box has a smaller tree; about here the two cost the same."""
+VISIBLE_DECAY = 600.0
+"""Tail constants come from a box whose edge is more likely than about exp(-VISIBLE_DECAY)."""
+MAX_LEVEL = 10**9
+
+
+def tree_method(model: ShortestDelay) -> Method:
+    return Method(
+        "compensation",
+        "the tree of product forms of Selen et al. (2016), for any rational ratio of the rates",
+        partial(_solve, model),
+        _refusal(model),
+    )
+
+
+def convergence_quantities(model: ShortestDelay) -> Quantities:
+    def parameters() -> tuple[float, int, float]:
+        slow, fast = sorted(model.speeds)
+        if slow != 1 or _refusal(model):
+            raise NotApplicable(
+                f"it is defined for rates 1 : s with a whole s below {MAX_SPEEDS}, and loads from {MIN_LOAD:g}"
+            )
+        return model.load, fast, model.tie_probability if model.speeds[0] == 1 else 1 - model.tie_probability
+
+    return {
+        "convergence_index": lambda: convergence.convergence_index(*parameters()),
+        "sigma": lambda k: math.exp(convergence.log_sigma(*parameters(), options.whole("k", k, 0, MAX_LEVEL))),
+    }
+
+
+def _refusal(model: ShortestDelay) -> str | None:
+    if sum(model.speeds) > MAX_SPEEDS:
+        first, second = model.service_rates
+        return (
+            f"the rates {first!r} and {second!r} are not in a ratio a : b of whole numbers with a + b <= "
+            f"{MAX_SPEEDS}, and rounding the ratio would change the routing; use chain or simulation"
+        )
+    return f"it needs a load of at least {MIN_LOAD:g}; use chain" if model.load < MIN_LOAD else None
+
+
+def _box(model: ShortestDelay, box: int | None) -> int:
+    (a, b), (least, most) = model.speeds, BOX_RANGE
+    if box is not None:
+        return options.whole("box, for these rates,", box, least, min(most, math.isqrt(MAX_BOX_STATES // (a * b))))
+    return max(least, min(DEFAULT_BOX, math.isqrt(DEFAULT_BOX_STATES // (a * b))))
+
+
+def _solve(model: ShortestDelay, box: int | None = None) -> Analysis:
+    load = Fraction(model.arrival_rate) / sum(map(Fraction, model.service_rates))
+    tree = DelayTree(load, model.speeds, model.tie_probability, _box(model, box))
+    solved = solve_delay(tree)
+    visible = max(BOX_RANGE[0], int(VISIBLE_DECAY / (-sum(tree.speeds) * tree.log_load)))
+    for_tails = cache(lambda: solved if tree.box <= visible else solve_delay(replace(tree, box=visible)))
+    queues = replace(tree.queues, arrival_rate=model.arrival_rate, service_rates=model.service_rates)
+    quantities: Quantities = {
+        "box": lambda: tree.box,
+        "total_tail_constant": lambda: for_tails().total_constant(),
+        "marginal_tail_constant_1": lambda: for_tails().marginal_constant(0),
+        "marginal_tail_constant_2": lambda: for_tails().marginal_constant(1),
+        "axis_decay_1": lambda: solved.axis_decay(0),
+        "axis_decay_2": lambda: solved.axis_decay(1),
+    }
+    return Analysis(
+        solved.law,
+        customer_times(partial(queues.time, solved.law)),
+        quantities,
+        lambda: _asymptotes(for_tails()),
+        lambda: term_rows(solved.terms, solved.depths, ("x", "y"), solved.scale.value),
+        partial(_notes, model),
+    )
+
+
+def _notes(model: ShortestDelay) -> list[str]:
+    (first, second), (a, b) = model.service_rates, model.speeds
+    if Fraction(first) * b == Fraction(second) * a:
+        return []
+    return [f"The rates are taken to be exactly {a} : {b}, from which they differ only by floating-point rounding."]
+
+
+def _asymptotes(solved: SolvedDelay) -> list[Asymptote]:
+    """A marginal falls geometrically only in steps of its queue's speed."""
+    tree = solved.tree
+    alpha = math.exp(sum(tree.speeds) * tree.log_load)
+    total = solved.total_constant().value
+    return [
+        Asymptote("jobs in the system", "P(q1+q2={n})", float(tree.load), total, proved=False),
+        *(
+            Asymptote(
+                f"queue {queue + 1}",
+                f"P(q{queue + 1}={speed}*{{n}})",
+                alpha,
+                solved.marginal_constant(queue).value,
+                proved=False,
+            )
+            for queue, speed in enumerate(tree.speeds)
+        ),
+    ]
