@@ -11,7 +11,7 @@ import numpy as np
 
 from analytic.bounded import EPSILON, Bounded
 from analytic.errors import NotApplicable
-from analytic.laws import Constraint, Piece, TimeLaw
+from analytic.laws import Constraint, Piece, Polynomial, TimeLaw
 from analytic.product_form import ProductFormLaw
 
 POISSON_SPREAD = 40
@@ -31,7 +31,7 @@ class ErlangMixture:
         rising = [1]  # coefficients of K (K + 1) ... (K + order - 1)
         for shift in range(order):
             rising = [shift * same + lower for same, lower in zip([*rising, 0], [0, *rising], strict=True)]
-        polynomial = {(power,): Fraction(value) for power, value in enumerate(rising) if value}
+        polynomial: Polynomial = {(power,): Fraction(value) for power, value in enumerate(rising) if value}
         return self.counts.sum_pieces([Piece((), polynomial)]) / self.rate**order
 
     def survival(self, time: float) -> Bounded:

@@ -39,7 +39,7 @@ def stationary(rates: Any, restarts: FloatArray | None = None) -> FloatArray:
             f"(the limits are {MAX_OPERATIONS:.0e} and {8e-9 * MAX_STORED:.1f} GB)"
         )
     with np.errstate(all="ignore"):
-        to_first = np.zeros(matrix.shape[0]) if restarts is None else restarts.astype(float)
+        to_first = np.zeros(matrix.shape[0]) if restarts is None else restarts.copy()
         law = _substitute(_eliminate(matrix, to_first, sources, targets), matrix.shape[0])
     if not np.isfinite(law).all():
         raise NotConverged("the chain is not irreducible, or its probabilities span more than double precision")

@@ -36,7 +36,7 @@ class Dynamics(Protocol):
 @njit(cache=True)  # type: ignore[untyped-decorator]
 def numbered(keys: AnyArray) -> tuple[IntArray, IntArray]:
     """Where each distinct key first occurs, and each key's number. Sorting them would take most of a solve."""
-    numbers = {key: np.int64(0) for key in keys[:1]}
+    numbers = {key: 0 for key in keys[:1]}  # noqa: C420 (Numba has no dict.fromkeys)
     first, where = np.zeros(len(keys), dtype=np.int64), np.empty(len(keys), dtype=np.int64)
     for index, key in enumerate(keys):
         count = len(numbers)
@@ -105,7 +105,7 @@ class Region:
 
     def _unseen(self, keys: AnyArray) -> IntArray:
         first: IntArray = numbered(keys)[0]
-        return first[np.array([key not in self._known for key in keys[first].tolist()], dtype=bool)]
+        return first.compress([key not in self._known for key in keys[first].tolist()])
 
     def _keys(self, states: IntArray) -> AnyArray:
         return np.asarray(states.astype(np.uint64) @ self._multipliers)

@@ -54,13 +54,13 @@ def solve_stage(region: Region) -> Stage:
     slowest = rates.sum(axis=1).min()
     rates, targets, states = rates[members], places[region.targets[members]], region.states[members]
     row, step = np.nonzero((rates > 0) & (targets < 0))
-    restarts = np.bincount(row, rates[row, step], len(members))
+    restarts = np.bincount(row, rates[row, step], len(members)).astype(float)
     law = gth.stationary(_matrix(rates, targets, (rates > 0) & (targets >= 0)), restarts)
 
     kinds, moves = region.kinds[members], region.dynamics.moves
     first, where = numbered(keys_of(states)[row] + keys_of(moves)[kinds[row], step])
     edge = states[row[first]] + moves[kinds[row[first]], step[first]]
-    inflow = np.bincount(where, law[row] * rates[row, step] / slowest)
+    inflow = np.bincount(where, law[row] * rates[row, step] / slowest).astype(float)
     mode = states[law.argmax()]
     distances = np.abs(states - mode).sum(axis=1).astype(float)
     return Stage(region.dynamics.observe(states), law, distances, mode, edge, inflow)

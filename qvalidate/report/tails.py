@@ -30,7 +30,7 @@ def save(report: TailReport, folder: PathLike) -> Path:
 
 
 def summary_table(report: TailReport) -> Table:
-    rows = [
+    rows: list[tuple[Cell | str, ...]] = [
         (
             tail.event,
             *(f"{number:.10g}" for number in (tail.ratio, tail.power, tail.constant)),

@@ -42,7 +42,9 @@ def target_for(model: Model, event: Node | None) -> Target:
     assert isinstance(event, Operation)
     first, *others = (_distance(model, test) for test in event.operands)
     start = np.array([model.initial_state()])
-    distances = [first, lambda states: sum(other(states) for other in others)] if others else [first]
+    distances: list[StateValues] = [first]
+    if others:
+        distances.append(lambda states: np.sum([other(states) for other in others], axis=0))
     count = LEVELS // len(distances)
     units = [float(distance(start)[0]) / count or 1.0 for distance in distances]
 

@@ -48,14 +48,14 @@ def balance_of(model: Model, probabilities: Probabilities, limit: int = STATES) 
     # A neighbour need not be a state of the model at all, so it is asked for its steps only if it has probability.
     sources = np.flatnonzero((np.arange(len(states)) < len(inner)) | (values != 0))
     kinds = table.kinds(states[sources])
-    rates = table.rates[kinds] * table.moves.any(axis=2)[kinds]
+    rates = (table.rates * table.moves.any(axis=2))[kinds]
     row, step = np.nonzero(rates)
     targets = index_in(inner, states[sources[row]] + table.moves[kinds[row], step])
     row, step, targets = row[targets >= 0], step[targets >= 0], targets[targets >= 0]
 
     def flows(weights: FloatArray) -> tuple[FloatArray, FloatArray]:
         leaving = weights[: len(inner)] * np.maximum(rates[: len(inner)].sum(axis=1), TINY)
-        return np.bincount(targets, weights[sources[row]] * rates[row, step], len(inner)), leaving
+        return np.bincount(targets, weights[sources[row]] * rates[row, step], len(inner)).astype(float), leaving
 
     inflow, outflow = flows(values)
     larger, difference = np.maximum(np.abs(inflow), np.abs(outflow)), np.abs(inflow - outflow)

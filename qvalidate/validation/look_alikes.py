@@ -52,7 +52,7 @@ def _mistakes(model: Model) -> Iterator[tuple[str, Callable[[], Callable[[str], 
     if (mirror := model.mirrored()) is not None:
         yield "the two queues swapped", partial(changed, **mirror.parameters)
     for name in model.rate_parameters:
-        if isinstance(unit := np.ravel(model.parameters.get(name))[0], float) and unit not in (0, 1):
+        if isinstance(unit := np.ravel(getattr(model, name))[0], float) and unit not in (0, 1):
             yield (
                 f"a time unit in which {name} is 1, so the rates are not scaled back",
                 partial(changed, **model.scaled_rates(1 / unit)),

@@ -40,7 +40,7 @@ def as_solver(solver: Solver | str) -> Solver:
     function = load(solver) if isinstance(solver, str) else solver
     if not callable(function):
         raise InputError(f"a solver is a function that takes the model, not {quoted(function)}")
-    return function  # type: ignore[no-any-return]
+    return function
 
 
 def user_claim(model: Model, solver: Solver, tolerance: float, reference: Callable[[], Solution | None]) -> Claim:

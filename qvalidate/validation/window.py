@@ -36,7 +36,7 @@ class Window:
     @property
     def is_complete(self) -> bool:
         """Whether its states are whole states of the chain, with nothing hidden."""
-        return self.states.shape[1] == len(self.model.initial_state())
+        return len(self.states.T) == len(self.model.initial_state())
 
     def errors(self) -> FloatArray:
         return self.tolerance * np.abs(self.values) + NOISE

@@ -141,7 +141,7 @@ def _solve_at(precision: Precision, walk: Walk, level: int, ratio: float, failur
 def _underflow_error(walk: Walk) -> float:
     """In the finite system, a fast step from a state that has underflowed can feed a slow one that has not."""
     rates = [rate for table in vars(walk).values() for rate in table.values()]
-    return sys.float_info.min * (max(rates) / min(rates))
+    return float(sys.float_info.min * (max(rates) / min(rates)))
 
 
 def _precisions(walk: Walk) -> list[Precision]:

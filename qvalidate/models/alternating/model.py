@@ -18,7 +18,7 @@ from analytic.alternating.marginals import SingleQueue
 from analytic.arrays import FloatArray, IntArray
 from analytic.bounded import Bounded
 from qvalidate.errors import InputError, UnstableError, UnsupportedError
-from qvalidate.models import alternating_arrivals as families
+from qvalidate.models.alternating import arrivals as families
 from qvalidate.models.alternating.identities import identities
 from qvalidate.models.base import CRITICAL_LOAD, Model, State
 from qvalidate.models.customers import CustomerView, LittleView
