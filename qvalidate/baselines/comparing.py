@@ -116,7 +116,7 @@ def _solve(outcome: Outcome, solver: Solver | None, tolerance: float, *, is_fore
     """What a solver once gave it must still give. One that did not record the baseline may leave things out."""
     values = outcome.case.values
     try:
-        claim = claim_of(QuickRoutes(outcome.model), solver, tolerance)
+        claim = claim_of(QuickRoutes(outcome.model, solver), tolerance)
     except (SolverError, UnsupportedError) as error:
         if not (is_foreign and isinstance(error, DeclinedError)):
             outcome.crash = str(error) if isinstance(error, SolverError) else None

@@ -16,7 +16,7 @@ from qvalidate.validation.user_claim import Solver, user_claim
 
 FALSE_ALARM = 1e-7
 """For each statistical interval that a solver returns. A search looks at thousands of them."""
-SECOND_OPINION_STATES = 40_000
+QUICK_STATES = 40_000
 """Under a second of `chain`. In heavier traffic the analytic solver and the balance equations judge alone."""
 
 
@@ -25,20 +25,25 @@ class DeclinedError(UnsupportedError):
 
 
 class QuickRoutes(ExactRoutes):
-    """For many models in a row: `chain` gives up early wherever there is an analytic solution."""
+    """For many models in a row: `chain` goes to its full size only as the sole judge of a user's solver."""
+
+    def __init__(self, model: Model, solver: Solver | None) -> None:
+        super().__init__(model)
+        self.solver = solver
 
     @cached_property
     def chain(self) -> Solution | str:
-        limits = {**CHAIN, "max_states": SECOND_OPINION_STATES} if isinstance(self.analytic, Solution) else CHAIN
+        is_sole_judge = self.solver is not None and not isinstance(self.analytic, Solution)
+        limits = CHAIN if is_sole_judge else {**CHAIN, "max_states": QUICK_STATES}
         try:
             return solve(self.model, "chain", digits=None, **limits)
         except (UnsupportedError, ConvergenceError) as error:
             return str(error)
 
 
-def claim_of(routes: ExactRoutes, solver: Solver | None, tolerance: float) -> Claim:
+def claim_of(routes: QuickRoutes, tolerance: float) -> Claim:
     """Its `value` raises only UnsupportedError. A user's solver declines with that, or with NotImplementedError."""
-    claim = _ours(routes) if solver is None else _theirs(routes, solver, tolerance)
+    claim = _ours(routes) if routes.solver is None else _theirs(routes, routes.solver, tolerance)
 
     @cache
     def value(text: str) -> Estimate:
@@ -51,9 +56,8 @@ def claim_of(routes: ExactRoutes, solver: Solver | None, tolerance: float) -> Cl
 
 
 def _ours(routes: ExactRoutes) -> Claim:
-    model: Model = routes.model
     try:
-        method = choose_method(model, None)
+        method = choose_method(routes.model, None)
     except UnsupportedError as error:
         raise DeclinedError(str(error)) from None
     solution = routes.chain if method.name == "chain" else routes.analytic

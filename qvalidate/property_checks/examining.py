@@ -17,7 +17,7 @@ from qvalidate.models.text import describe
 from qvalidate.property_checks.answers import DeclinedError, QuickRoutes, claim_of
 from qvalidate.property_checks.relations import SYMMETRY, TIME_FACTOR, TIME_UNIT, symmetry_checks, time_unit_checks
 from qvalidate.solving import Solution
-from qvalidate.validation.balance import balance_check, balance_of
+from qvalidate.validation.balance import Probabilities, balance_check, balance_of
 from qvalidate.validation.claim import Claim, own_claim
 from qvalidate.validation.comparison import ROUNDING, SAFETY, ZERO, Check, Status
 from qvalidate.validation.identities import identity_checks
@@ -51,6 +51,8 @@ class Examination:
     """Those that ran, each under the name of its property."""
     skipped: dict[str, str] = field(default_factory=dict)
     """Why a property might not have run."""
+    unbalanced: Probabilities | None = None
+    """The claimed law, if it breaks the balance equations."""
     crash: str | None = None
     declined: str | None = None
     doubt: str | None = None
@@ -77,9 +79,9 @@ class Examiner:
     admits: Callable[[Model, Model], bool] = lambda model, other: True
 
     def __call__(self, model: Model) -> Examination:
-        found, routes = Examination(model), QuickRoutes(model)
+        found, routes = Examination(model), QuickRoutes(model, self.solver)
         try:
-            claim = claim_of(routes, self.solver, self.tolerance)
+            claim = claim_of(routes, self.tolerance)
             found.method, found.values = claim.name, _values(claim)
             is_chain = self.solver is None and claim.name == "chain"
             _compare(found, claim, routes, is_ours=self.solver is None)
@@ -109,7 +111,7 @@ class Examiner:
             found.skipped[name] = "the solver gives no pair of measures that it relates"
             try:
                 is_same = describe(other) == describe(model)
-                image = claim if is_same else claim_of(QuickRoutes(other), self.solver, self.tolerance)
+                image = claim if is_same else claim_of(QuickRoutes(other, self.solver), self.tolerance)
             except UnsupportedError as error:
                 found.skipped[name] = f"no answer for the changed parameters: {error}"
             except SolverError as error:
@@ -176,7 +178,8 @@ def _check_law(found: Examination, claim: Claim, reference: str, *, is_chain: bo
         found.skipped[BALANCE] = "the joint probabilities cover no whole equation"
         with suppress(UnsupportedError), translated(BALANCE):
             if check := balance_check(model, balance_of(model, claim.probabilities, STATES)):
-                found.checks.append(replace(check, name=BALANCE))
+                found.checks.append(Check(BALANCE, check.verdict, check.detail.replace(BALANCE, "it", 1)))
+                found.unbalanced = claim.probabilities if check.verdict is Verdict.DISAGREE else None
             if claim.window is None:
                 states, _ = ball(StepTable(model), STATES)
                 values, errors = claim.probabilities(model.observe(states))

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import shlex
 from collections.abc import Sequence
+from contextlib import suppress
 
+from qvalidate.errors import Error
 from qvalidate.models.base import Model
 from qvalidate.models.text import assignments, describe
-from qvalidate.property_checks.examining import Examination
+from qvalidate.property_checks.examining import STATES, Examination
 from qvalidate.property_checks.relations import TIME_UNIT
+from qvalidate.validation.balance import balance_of
 from qvalidate.validation.look_alikes import likely_mistake
 
 HINT_MEASURES = 20
@@ -28,6 +31,8 @@ def hints(found: Examination) -> list[str]:
         claimed = {text: found.values[text] for text in [*truth, *found.values][: 2 * HINT_MEASURES]}
         mistake = likely_mistake(found.model, claimed, truth)
         return [f"The values are those of {mistake}."] if mistake else []
+    if name := _reversed_chance(found):
+        return [f"The law is that of {name} reversed (1 - {name} in its place)."]
     if [check.name for check in found.failures] != [TIME_UNIT]:
         return []
     if found.confirmed:
@@ -36,6 +41,17 @@ def hints(found: Examination) -> list[str]:
             "to be 1, or a time that is not scaled back."
         ]
     return ["Check that `rate_parameters` lists every rate of the model, and that no rate is taken to be 1."]
+
+
+def _reversed_chance(found: Examination) -> str | None:
+    """A mistake that no measure shows, as which of two equal servers is busy, still shows in the balance equations."""
+    for name, value in found.model.parameters.items():
+        if found.unbalanced is not None and isinstance(value, float) and 0 <= value <= 1:
+            with suppress(Error):
+                balance = balance_of(found.model.replace(**{name: 1 - value}), found.unbalanced, STATES)
+                if balance.telling.any() and not balance.failing.any():
+                    return name
+    return None
 
 
 def repeating(model: Model, name: str, flags: Sequence[str]) -> str:
