@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -92,9 +93,12 @@ def read_study(study: PathLike | Mapping[str, Any]) -> Study:
         source, title = os.fspath(study), Path(study).stem
         try:
             content = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
-            raise InputError(f"{source} is not valid TOML: {cause}") from None
+        except RecursionError:
+            raise InputError(f"{source} is not valid TOML: it is nested too deeply") from None
+        except ValueError as error:
+            found = re.search(r"at line ([0-9]+)", str(error))
+            line = ": " + quoted(text.split("\n")[int(found[1]) - 1]) if found else ""
+            raise InputError(f"{source} is not valid TOML: {error}{line}") from None
     with located(source):
         return _study(source, title, content)
 

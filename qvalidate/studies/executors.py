@@ -18,7 +18,7 @@ CONNECT_SECONDS = 5
 REMOTE_WINDOW = 1000
 """Points handed out at a time to an executor of unknown size: enough for a large cluster, and for one that adapts."""
 MAX_CRASHES = 3
-"""After this many points have each ended a worker of their own, the fault is not in the points."""
+"""If this many points have each ended a worker and none has been finished, the fault is not in the points."""
 RESUME = "The finished points are kept, and the same command resumes"
 CRASHED = Outcome(FAILED, "its worker process died each time, by a crash or for lack of memory")
 
@@ -31,6 +31,7 @@ class Work:
     task: Callable[[int], Task]
     on_done: Callable[[int, dict[str, Any]], None]
     on_poll: Callable[[], None]
+    any_finished: bool
     _running: dict[Future[dict[str, Any]], int] = field(default_factory=dict)
 
     def on_processes(self, workers: int) -> None:
@@ -41,8 +42,8 @@ class Work:
             while suspects:
                 for culprit in self._until_broken(suspects, 1, 1):
                     self.on_done(culprit, CRASHED.to_dict())
-                    if (crashes := crashes + 1) > MAX_CRASHES:
-                        raise Error(f"worker processes keep dying, by a crash or for lack of memory. {RESUME}")
+                    if (crashes := crashes + 1) >= MAX_CRASHES and not self.any_finished:
+                        raise Error("every worker process dies; try one of the points with `qvalidate validate`")
 
     def on_executor(self, executor: Executor) -> None:
         """The executor stays open: it is the caller's."""
@@ -79,6 +80,7 @@ class Work:
             for future in sorted(finished, key=lambda future: future.cancelled() or future.exception() is not None):
                 self.on_done(self._running[future], _result(future))
                 del self._running[future]
+                self.any_finished = True
             self.on_poll()
 
 

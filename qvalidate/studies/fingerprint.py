@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import dis
 import hashlib
+import io
 import json
+import logging
 import shutil
 import sys
 import sysconfig
@@ -50,21 +52,26 @@ class UserCode:
         """With the user's modules inside, so that every worker runs the very code that was fingerprinted."""
         import cloudpickle
 
+        reducers = cloudpickle.Pickler.dispatch_table.new_child({cached_property: _reduce_cached_property})
+        pickler = type("Pickler", (cloudpickle.Pickler,), {"dispatch_table": reducers})(buffer := io.BytesIO())
         with ExitStack() as stack:
             for name in self._modules.keys() - cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(self._modules[name])
                 stack.callback(cloudpickle.unregister_pickle_by_value, self._modules[name])
             try:
-                return bytes(cloudpickle.dumps(self._value))
+                pickler.dump(self._value)
             except Exception as error:
                 raise InputError(
                     f"your model or solver cannot be sent to the workers ({failure(error)}); "
                     "open files and connections inside the function"
                 ) from None
+        return buffer.getvalue()
 
     def _describe(self, value: Any) -> Any:
         if value is None or isinstance(value, int | float | complex | str | bytes | np.generic):
             return repr(value)
+        if isinstance(value, logging.Logger):  # named after its module, whose name is new at each loading
+            return None
         if isinstance(value, tuple):
             return [self._describe(item) for item in value]
         if isinstance(value, set | frozenset):
@@ -121,6 +128,11 @@ class UserCode:
             return False
         self._modules[name] = module
         return True
+
+
+def _reduce_cached_property(value: cached_property[Any]) -> tuple[Any, ...]:
+    """Before Python 3.12 it holds a lock, which cannot be pickled."""
+    return cached_property, (value.func,), {"attrname": value.attrname}
 
 
 def _own_place(module: str, spec: ModuleSpec | None) -> Path | None:

@@ -127,7 +127,7 @@ def _outcomes(
 
     on_poll()
     if waiting := deque(index for index in range(len(points)) if index not in done):
-        run(Work(waiting, tasks, on_done, on_poll))
+        run(Work(waiting, tasks, on_done, on_poll, any_finished=resumed > 0))
     return [done[index] for index in range(len(points))], resumed
 
 

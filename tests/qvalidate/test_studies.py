@@ -31,6 +31,7 @@ STUDY = {
 }
 TEXT = 'model = "jsq"\nmeasures = ["E[q1]"]\n[parameters]\nservice_rates = [1, 2]\n[sweep]\nload = [0.3, 0.6]\n'
 OWN_MODEL = """
+import functools
 import qvalidate as qv
 from own_rates import SERVICE
 
@@ -38,7 +39,7 @@ class Single(qv.Model):
     state_variables = ("q",)
     arrival_rate: float
 
-    @property
+    @functools.cached_property
     def load(self):
         return self.arrival_rate / SERVICE
 
@@ -187,7 +188,7 @@ def test_shipped_studies_are_valid(path):
         ('"jsq"', '"jsq"\nformat_version = 2', "newer"),
         ('"jsq"', '"jsq"\nseries = 3', "series must be"),
         ('"jsq"', '"jsq"\nseries = [{}, {}]', "series 2: .*name"),
-        ('"jsq"', "jsq", "not valid TOML.*line 1"),
+        ('"jsq"', "jsq", "not valid TOML.*line 1.*model = jsq"),
         ('"E[q1]"', '"E[q3]"', "measures: "),
         ('"E[q1]"', '"convergence_indx"', "measures: .*did you mean"),
         ('["E[q1]"]', "[]", "measures must be"),
@@ -274,6 +275,7 @@ def test_a_change_in_a_module_that_the_model_imports_is_a_changed_study(tmp_path
     [
         "def solve(model): return X",
         "def solve(model, x=X): return x",
+        "import logging\nlog = logging.getLogger(__name__)\ndef solve(model): return log.debug('') or X",
         "solve = (lambda x: lambda model: x)(X)",
         "import numpy\ntable = numpy.array([X])\ndef solve(model): return [table[i] for i in model]",
         "import functools\n@functools.cache\ndef part(): return X\ndef solve(model): return part()",
@@ -282,7 +284,7 @@ def test_a_change_in_a_module_that_the_model_imports_is_a_changed_study(tmp_path
         "import dataclasses\n@dataclasses.dataclass\nclass S:\n x: int = X\ndef solve(model): return S().x",
         "import enum\nclass S(enum.Enum):\n A = X\ndef solve(model): return S.A",
         "import qvalidate\nclass solve(qvalidate.ShortestQueue):\n threshold: int = X",
-        "import qvalidate, pydantic\nclass solve(qvalidate.Model):\n x: int = pydantic.Field(default_factory=lambda: X)",
+        "import qvalidate as qv, pydantic\nclass solve(qv.Model):\n x: int = pydantic.Field(default_factory=lambda: X)",
     ],
 )
 def test_the_fingerprint_follows_what_the_code_does(tmp_path, code):

@@ -18,6 +18,7 @@ from experiments.published.figures.drawing import BLUE, GREY, ORANGE, staircase
 from experiments.published.figures.studies import HERE, Studies
 from qvalidate.report import style
 from qvalidate.report.document import Block, Picture
+from qvalidate.studies.result import StudyReport
 
 Rates = Mapping[Point, float]
 
@@ -49,7 +50,9 @@ def figures(studies: Studies) -> Iterator[Block]:
     }
     for number, (caption, draw) in pictures.items():
         yield Picture(f"adan-1991-figure-{number}", f"Figure {number}. {caption}", draw)
-    yield from studies.figure("Table 3.3 as a plot", HERE / "adan-1991-jockeying.toml")
+    report, banner = studies.run(HERE / "adan-1991-jockeying.toml")
+    caption = f"Table 3.3 as a plot. {report._study.description} Marks are simulated."
+    yield from (Picture("adan-1991-jockeying", caption, partial(_draw_jockeying, report), 4.0), banner)
     yield from studies.figure("The best threshold (not in the source)", HERE.parents[1] / "studies" / "threshold.toml")
 
 
@@ -144,6 +147,18 @@ def _draw_tree(ax: Axes) -> None:
         places[node] = (x + (-1) ** node * (1.1 if y == 0 else 0.55), y - 1)
         ax.plot([x, places[node][0]], [y, y - 1], color=GREY, lw=0.8)
         box = {"boxstyle": "round", "fc": "white", "ec": BLUE, "lw": max(0.3, 2.5 + 0.6 * math.log10(abs(term)))}
-        ax.text(*places[node], f"{node}: {term:.4g}", ha="center", va="center", fontsize=8, bbox=box)
-    ax.margins(0.12, 0.08)
+        ax.text(*places[node], f"{node}\n{term:.4g}", ha="center", va="center", fontsize=8, bbox=box)
+    ax.set(xlim=(-2.2, 3.9), ylim=(-5.5, 0.2))
     ax.set_axis_off()
+
+
+def _draw_jockeying(report: StudyReport, ax: Axes) -> None:
+    curves = list(report._curves.values())
+    thresholds = [str(curve[0].point.swept.get("threshold", "no jockeying")) for curve in curves]
+    for colour, entries in zip(style.PALETTE, zip(*curves, strict=True), strict=False):
+        waits = [entry.claim("E[wait]").value for entry in entries]
+        ax.plot(thresholds, waits, color=colour, label=f"load {entries[0].point.swept['load']}")
+        simulated = {place: found for place, entry in enumerate(entries) if (found := entry.simulated("E[wait]"))}
+        style.error_bars(ax, list(simulated), list(simulated.values()), color=colour, mfc="none")
+    style.axes(ax).set(xlabel="threshold", ylabel="E[wait]", yscale="log")
+    style.legend_below(ax)

@@ -59,7 +59,7 @@ def _draw_iteration(ax: Axes) -> None:
     rising = [solution[f"alpha({i})/beta({i})"].value for i in range(5)]
     falling = [solution[f"alpha({i + 1})/beta({i})"].value for i in range(5)]
     # Both start close to their limits, so each gets a close view.
-    for number, steps, corner in ((1, falling, (0.24, 0.1)), (2, rising, (0.66, 0.22))):
+    for number, steps, corner in ((1, falling, (0.43, 0.07)), (2, rising, (0.73, 0.4))):
         fixed = solution[f"ratio_limit_{number}"].value
         ax.plot(fixed, fixed, "ko", ms=4)
         ax.annotate(f"$A_{number}$", (fixed, fixed), (-16, 4), textcoords="offset points")

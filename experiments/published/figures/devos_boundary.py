@@ -13,10 +13,12 @@ import qvalidate as qv
 from experiments.published.figures.drawing import BLUE, GREEN, GREY, ORANGE, PINK, panels
 from experiments.published.figures.studies import HERE, Studies
 from qvalidate.report import style
-from qvalidate.report.document import Block, Picture
+from qvalidate.report.document import Block, Paragraph, Picture
 from qvalidate.studies.result import Entry
 
 LEVELS = range(11)
+HOPELESS = ("case 5", 1)
+"""For this p(0,n) the larger M would fill the frame, so only the least is drawn, as in the source."""
 BITS = 200
 """In double precision the systems for M = 15 give rounding noise, which differs from one machine to the next."""
 
@@ -44,7 +46,7 @@ def figures(studies: Studies) -> Iterator[Block]:
         yield Picture(f"devos-2022-figure-{number}", caption, draw, 0.6 + 2 * len(shown))
     caption = f"Figure 4.4. p(n,0) from one pole and from two. {_parameters(cases[4:])}"
     yield Picture("devos-2022-figure-4.4", caption, partial(_draw_poles, cases[4]))
-    yield banner
+    yield from (Paragraph("This verdict is on the exact values, not on the approximations of them."), banner)
 
 
 def kernel_example() -> qv.Model:
@@ -94,9 +96,12 @@ def _draw_schemes(cases: Sequence[Entry], method: str, degrees: Sequence[int], a
         model = _model(case)
         schemes = {degree: qv.solve(model, method, degree=degree, bits=BITS) for degree in degrees}
         for side, panel in enumerate(grid[2 * row : 2 * row + 2]):
-            panel.plot(on_axis(qv.solve(model, "dominant_pole"), side), "--", color=GREY, label="dominant pole")
+            pole = on_axis(qv.solve(model, "dominant_pole"), side)
+            pole[0] = pole[1] ** 2 / pole[2]  # the two sides approximate p(0,0) differently, and a law holds only one
+            panel.plot(pole, "--", color=GREY, label="dominant pole")
             for colour, (degree, solution) in zip((BLUE, ORANGE, PINK), schemes.items(), strict=False):
-                panel.plot(on_axis(solution, side), color=colour, lw=1.2, label=f"M = {degree}")
+                if degree == degrees[0] or (case.point.series.name, side) != HOPELESS:
+                    panel.plot(on_axis(solution, side), color=colour, lw=1.2, label=f"M = {degree}")
             _draw_simulated(panel, case, side)
             top = max(case.claim(_state(side, n)).value for n in LEVELS)
             low, high = panel.get_ylim()
