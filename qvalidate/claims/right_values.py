@@ -15,14 +15,12 @@ from qvalidate.measures.parser import Measure
 from qvalidate.models.base import Model
 from qvalidate.parallel import Progress
 from qvalidate.simulating import run_engine
-from qvalidate.solving import Solution, solve
+from qvalidate.solving import Solution
 from qvalidate.validation.comparison import cautious
-from qvalidate.validation.exact_routes import ExactRoutes
+from qvalidate.validation.exact_routes import ExactRoutes, attempt
 
 SECOND_CHAIN: Mapping[str, Any] = {"max_states": 40_000, "tolerance": 1e-9, "acceptable": 1e-3}
 """A second opinion is not worth a long wait."""
-ROUNDED_RATES = 1e-15
-"""The table's decimals become doubles, and a measure magnifies that error by about 1 / (1 - load)."""
 
 
 @dataclass(frozen=True)
@@ -81,17 +79,11 @@ class RightValues:
 
     @cached_property
     def _named(self) -> Solution | str:
-        return self._solved(self._method, self._options)
+        return attempt(self.model, self._method, self._options)
 
     @cached_property
     def _quick_chain(self) -> Solution | str:
-        return self._solved("chain", SECOND_CHAIN)
-
-    def _solved(self, method: str | None, options: Mapping[str, Any]) -> Solution | str:
-        try:
-            return solve(self.model, method, **options)
-        except (UnsupportedError, ConvergenceError) as error:
-            return str(error)
+        return attempt(self.model, "chain", SECOND_CHAIN)
 
     def _ask(self, solution: Solution | str | None, measure: Measure) -> Answer | None:
         if isinstance(solution, Solution):
@@ -108,9 +100,7 @@ class RightValues:
     def _for_verdict(self, estimate: Estimate) -> Estimate:
         if estimate.kind is Kind.APPROXIMATION:  # the claim is about its output, not its distance from the truth
             return replace(estimate, low=estimate.value, high=estimate.value)
-        wide = cautious(estimate)
-        margin = abs(wide.value) * ROUNDED_RATES / (1 - (self.model.load or 0))
-        return replace(wide, low=wide.low - margin, high=wide.high + margin)
+        return cautious(estimate, self.model.load)
 
     def _refuse(self, measure: Measure, reason: str) -> None:
         reasons = self.refusals.setdefault(measure, [])

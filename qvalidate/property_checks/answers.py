@@ -8,10 +8,10 @@ from functools import cache, cached_property
 from qvalidate.errors import ConvergenceError, InputError, SolverError, UnsupportedError
 from qvalidate.estimate import Estimate
 from qvalidate.models.base import Model
-from qvalidate.solving import Solution, choose_method, solve
+from qvalidate.solving import Solution, choose_method
 from qvalidate.validation.claim import Claim, own_claim
 from qvalidate.validation.comparison import at_level
-from qvalidate.validation.exact_routes import CHAIN, ExactRoutes
+from qvalidate.validation.exact_routes import CHAIN, ExactRoutes, attempt
 from qvalidate.validation.user_claim import Solver, user_claim
 
 FALSE_ALARM = 1e-7
@@ -34,11 +34,7 @@ class QuickRoutes(ExactRoutes):
     @cached_property
     def chain(self) -> Solution | str:
         is_sole_judge = self.solver is not None and not isinstance(self.analytic, Solution)
-        limits = CHAIN if is_sole_judge else {**CHAIN, "max_states": QUICK_STATES}
-        try:
-            return solve(self.model, "chain", digits=None, **limits)
-        except (UnsupportedError, ConvergenceError) as error:
-            return str(error)
+        return attempt(self.model, "chain", CHAIN if is_sole_judge else {**CHAIN, "max_states": QUICK_STATES})
 
 
 def claim_of(routes: QuickRoutes, tolerance: float) -> Claim:

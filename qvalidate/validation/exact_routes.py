@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 from qvalidate.errors import ConvergenceError, UnsupportedError
 from qvalidate.models.base import Model
-from qvalidate.solving import Solution, choose_method, solve
+from qvalidate.solving import Solution, solve
 
 CHAIN = {"max_states": 400_000, "acceptable": 1e-3}
 """As a second opinion the chain gives up sooner than in `solve`, and a rough answer is still of use."""
+
+
+def attempt(model: Model, method: str | None, settings: Mapping[str, Any]) -> Solution | str:
+    """The solution, or the reason why there is none."""
+    try:
+        return solve(model, method, **settings)
+    except (UnsupportedError, ConvergenceError) as error:
+        return str(error)
 
 
 class ExactRoutes:
@@ -21,17 +31,12 @@ class ExactRoutes:
     @cached_property
     def analytic(self) -> Solution | str | None:
         """None if the model has no analytic method for these parameters."""
-        try:
-            return None if choose_method(self.model, None).name == "chain" else solve(self.model)
-        except (UnsupportedError, ConvergenceError) as error:
-            return str(error)
+        exact = [method for method in self.model.methods() if method.refinements is None and not method.refusal]
+        return attempt(self.model, exact[0].name, {}) if exact else None
 
     @cached_property
     def chain(self) -> Solution | str:
-        try:
-            return solve(self.model, "chain", digits=None, **CHAIN)
-        except (UnsupportedError, ConvergenceError) as error:
-            return str(error)
+        return attempt(self.model, "chain", CHAIN)
 
     def best(self) -> Solution | None:
         if isinstance(self.analytic, Solution):
