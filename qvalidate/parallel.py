@@ -66,6 +66,17 @@ def gather(futures: Sequence[Future[Result]], on_poll: Callable[[], None]) -> li
     return [future.result() for future in futures]
 
 
+def can_be_sent(task: object) -> bool:
+    """To a worker process. A user's object may hold a lock or an open file."""
+    import cloudpickle
+
+    try:
+        cloudpickle.dumps(task)
+    except Exception:
+        return False
+    return True
+
+
 @contextmanager
 def processes(workers: int) -> Iterator[Executor]:
     """Fresh interpreters, which need no `if __name__ == "__main__"` guard and take classes defined in a notebook."""

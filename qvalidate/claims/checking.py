@@ -18,9 +18,9 @@ from qvalidate.claims.result import CheckedRow, TableReport
 from qvalidate.errors import InputError, quoted
 from qvalidate.files import PathLike
 from qvalidate.models.base import Model
-from qvalidate.models.catalogue import model_class
 from qvalidate.parallel import Progress, no_progress, worker_count
 from qvalidate.simulating import MAX_EVENTS, MIN_EVENTS
+from qvalidate.validation.user_code import class_of
 from qvalidate.validation.validating import FALSE_ALARM
 from qvalidate.verdict import Verdict
 
@@ -86,11 +86,7 @@ def _setting(model: object, parameters: Mapping[str, Any] | None) -> Setting:
     fixed = dict(parameters or {})
     if isinstance(model, Model):
         return Setting(type(model), fixed, model.parameters)
-    if model is None or (isinstance(model, type) and issubclass(model, Model)):
-        return Setting(model, fixed)
-    if not isinstance(model, str):
-        raise InputError(f"model must be a name, a model or a subclass of qvalidate.Model, not {quoted(model)}")
-    return Setting(model_class(model), fixed)
+    return Setting(None if model is None else class_of(model), fixed)
 
 
 def _by_model(claims: Mapping[int, Claim]) -> Sequence[Mapping[int, Claim]]:

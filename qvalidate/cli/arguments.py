@@ -12,11 +12,11 @@ import typer
 from qvalidate.errors import InputError
 from qvalidate.files import make_folder
 from qvalidate.models.base import Model
-from qvalidate.models.catalogue import build, model_class
+from qvalidate.models.catalogue import build
 from qvalidate.models.text import parse_assignments
 from qvalidate.report.document import Block, Paragraph
 from qvalidate.validation.command_solver import CommandSolver
-from qvalidate.validation.user_code import load
+from qvalidate.validation.user_code import class_of
 
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A name from `qvalidate models`, or FILE.py:Class.")]
 Parameters = Annotated[
@@ -67,15 +67,6 @@ SolverCommand = Annotated[
 ]
 SolverTimeout = Annotated[float, typer.Option(metavar="SECONDS", help="The time limit of --solver-command.")]
 SolverTolerance = Annotated[float, typer.Option(metavar="X", help="The relative accuracy that your numbers claim.")]
-
-
-def class_of(name: str) -> type[Model]:
-    if ":" not in name and not name.endswith(".py"):
-        return model_class(name)
-    found = load(name)
-    if not (isinstance(found, type) and issubclass(found, Model)):
-        raise InputError(f"{name} is not a subclass of qvalidate.Model")
-    return found
 
 
 def model_of(name: str, parameters: Sequence[str] | None) -> Model:

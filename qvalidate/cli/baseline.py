@@ -24,6 +24,7 @@ from qvalidate.property_checks.space import MAX_LOAD, Space
 from qvalidate.report.document import Banner, Block, Heading, Paragraph, Table
 from qvalidate.validation.command_solver import TIMEOUT
 from qvalidate.validation.user_claim import SOLVER_TOLERANCE, Solver, as_solver
+from qvalidate.validation.user_code import class_of
 from qvalidate.verdict import Verdict
 
 LISTED_CASES = 5
@@ -124,7 +125,7 @@ def compare(
 
 
 def _kinds(names: Sequence[str]) -> list[type[Model]]:
-    kinds = [shared.class_of(name) for name in dict.fromkeys(names)]
+    kinds = [class_of(name) for name in dict.fromkeys(names)]
     for name, count in Counter(kind.name for kind in kinds).items():
         if count > 1:
             raise InputError(f"two of the models are called {name}; set another `name` in one of the classes")

@@ -9,13 +9,14 @@ from typing import Annotated, Any
 
 import typer
 
-from qvalidate.cli.arguments import AsJson, class_of
+from qvalidate.cli.arguments import AsJson
 from qvalidate.cli.running import Output
 from qvalidate.models.base import Model
 from qvalidate.models.catalogue import CATALOGUE
 from qvalidate.models.text import assignments, format_value, plain
 from qvalidate.report.document import Block, Code, Heading, Paragraph, Table
 from qvalidate.solving import methods_of
+from qvalidate.validation.user_code import class_of
 
 
 def models(

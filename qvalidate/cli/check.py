@@ -48,7 +48,7 @@ def check(
         with progress_bars() as progress:
             return checking.check(
                 table,
-                model=None if model is None else shared.class_of(model),
+                model=model,
                 parameters=parse_assignments(parameters or ()),
                 sheet=sheet,
                 false_alarm=false_alarm,

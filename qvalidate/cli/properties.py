@@ -14,6 +14,7 @@ from qvalidate.property_checks.space import MAX_LOAD, Space
 from qvalidate.report.document import Banner, Block, Cell, Code, Paragraph, Table
 from qvalidate.validation.command_solver import TIMEOUT
 from qvalidate.validation.user_claim import SOLVER_TOLERANCE
+from qvalidate.validation.user_code import class_of
 from qvalidate.verdict import Verdict
 
 TONES = {"passed": Verdict.AGREE, "failed": Verdict.DISAGREE}
@@ -38,7 +39,7 @@ def properties(
 
     Example: qvalidate properties jsq --solver mine.py:solve
     """
-    space = Space(shared.class_of(name), parse_assignments(parameters or ()), max_load)
+    space = Space(class_of(name), parse_assignments(parameters or ()), max_load)
     chosen = shared.solver_of(solver, solver_command, solver_timeout)
     with progress_bars() as progress:
         report = search(space, name, chosen, examples, seed, solver_tolerance, progress)

@@ -10,10 +10,10 @@ from typing import Any
 from qvalidate import options
 from qvalidate.errors import Error, InputError, quoted, unknown
 from qvalidate.models.base import Model
-from qvalidate.models.catalogue import build, model_class
+from qvalidate.models.catalogue import build
 from qvalidate.models.text import describe, plain
 from qvalidate.property_checks.choosing import MIN_LOAD, Pick, PickingChooser
-from qvalidate.validation.user_code import failure
+from qvalidate.validation.user_code import class_of, failure
 
 MAX_LOAD = 0.99
 HIGHEST_LOAD = 0.999999
@@ -23,17 +23,9 @@ LOAD_ROUNDING = 1e-12
 """Rates are rounded to 15 digits, so a model's load can be a little above the one asked for."""
 
 
-def kind_of(model: type[Model] | str) -> type[Model]:
-    if isinstance(model, str):
-        return model_class(model)
-    if not (isinstance(model, type) and issubclass(model, Model)):
-        raise InputError(f"expected the name of a model or a subclass of qvalidate.Model, not {quoted(model)}")
-    return model
-
-
 class Space:
     def __init__(self, kind: type[Model] | str, pinned: Mapping[str, Any] | None, max_load: float) -> None:
-        self.kind = kind_of(kind)
+        self.kind = class_of(kind)
         self.max_load = options.number("max_load", max_load, MIN_LOAD, HIGHEST_LOAD)
         if not isinstance(pinned, Mapping | None):
             raise InputError(f"parameters must be a mapping from names to values, not {quoted(pinned)}")

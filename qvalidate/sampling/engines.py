@@ -15,7 +15,7 @@ from qvalidate.measures.statistics import is_probability
 from qvalidate.measures.tree import Node, Statistic
 from qvalidate.models.base import Model
 from qvalidate.models.steps import StepTable
-from qvalidate.parallel import gather, in_threads, processes
+from qvalidate.parallel import can_be_sent, gather, in_threads, processes
 from qvalidate.sampling import run_length
 from qvalidate.sampling.estimator import Estimator, probes_for
 from qvalidate.sampling.levels import target_for
@@ -64,7 +64,7 @@ def _simpy(job: Job) -> dict[Measure, Estimator]:
         raise UnsupportedError(f"{job.model.name} has no SimPy model; use the compiled engine, or define system()")
     probes = probes_for(job.model, job.measures)
     one = partial(replicate, system, job.events // REPLICATIONS, list(probes.values()))
-    if job.workers == 1 or job.events <= IN_PROCESS:
+    if job.workers == 1 or job.events <= IN_PROCESS or not can_be_sent(one):
         replications = []
         for seed in job.seeds():
             replications.append(one(seed))

@@ -25,7 +25,7 @@ from qvalidate.studies.result import Entry, StudyReport
 from qvalidate.studies.store import Store, opened
 from qvalidate.validation.result import versions
 from qvalidate.validation.user_claim import Solver, as_solver
-from qvalidate.validation.user_code import load
+from qvalidate.validation.user_code import class_of
 
 
 def run_study(
@@ -48,7 +48,8 @@ def run_study(
     """
     run, restart = _runner(scheduler, executor, workers), options.flag("restart", restart)
     definition = read_study(study)
-    own_model, own_solver = _model_class(model), None if solver is None else as_solver(solver)
+    own_model = None if model is None else class_of(model)
+    own_solver = None if solver is None else as_solver(solver)
     definition, points = plan(definition, own_model, has_solver=own_solver is not None)
     tasks = _Tasks(definition, points, own_solver)
     notes = []
@@ -144,13 +145,6 @@ def _runner(scheduler: str | None, executor: Executor | None, workers: int | Non
             raise InputError(f"scheduler must be an address, as tcp://HOST:PORT, not {quoted(scheduler)}")
         return partial(Work.on_cluster, address=scheduler.strip())
     return partial(Work.on_processes, workers=worker_count(workers))
-
-
-def _model_class(model: type[Model] | str | None) -> type[Model] | None:
-    found = load(model) if isinstance(model, str) else model
-    if found is not None and not (isinstance(found, type) and issubclass(found, Model)):
-        raise InputError(f"model must be a subclass of qvalidate.Model, not {quoted(model)}")
-    return found
 
 
 def _as_typed(command: str, is_own_model: bool, model: object, solver: object) -> str:

@@ -106,16 +106,15 @@ def compare(
     # For a probability the route must have looked well below the threshold, or it has merely seen nothing.
     sharp = 1e-3 * zero if is_probability(measure.tree) else 1e3 * zero
     vanishes = estimate.kind is not Kind.STATISTICAL and 0 in estimate and estimate.half_width <= sharp
-    scale = 1.0 if vanishes else abs(estimate.value) or abs(claim.value) or 1.0
+    size = abs(estimate.value) or abs(claim.value)
+    scale = 1.0 if vanishes else size or 1.0
     difference = (claim.value - estimate.value) / scale
     detectable = (estimate.half_width + claim.half_width + zero * vanishes) / scale
     if claim.kind is Kind.APPROXIMATION:
         status, detectable = Status.MEASURES, estimate.half_width / scale
     elif gap(claim, estimate) > zero * vanishes:
         status = Status.DISAGREES
-    elif max(estimate.high - claim.value, claim.value - estimate.low) <= (
-        2e3 * zero if vanishes else tolerance * scale
-    ):
+    elif max(estimate.high - claim.value, claim.value - estimate.low) <= (2e3 * zero if vanishes else tolerance * size):
         status = Status.CONFIRMS
     else:
         status = Status.CONSISTENT

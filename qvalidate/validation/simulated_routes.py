@@ -61,7 +61,8 @@ class Simulations:
         rare = []
         for measure in measures:
             values = [estimate.value for estimate in self.ledger.estimates(measure)]
-            if is_probability(measure.tree) and measure not in settled and values and any(values) and values[0] < RARE:
+            is_rare = values and values[0] < RARE and (any(values) or measure in still_open)
+            if is_probability(measure.tree) and measure not in settled and is_rare:
                 rare.append(measure)
         for measure in sorted(rare, key=lambda measure: measure not in still_open)[:MAX_RARE]:
             self._judge("splitting", [measure], self.events and 2 * self.events)

@@ -13,6 +13,8 @@ from types import ModuleType
 from typing import Any
 
 from qvalidate.errors import InputError, quoted, unknown
+from qvalidate.models.base import Model
+from qvalidate.models.catalogue import model_class
 
 
 def load(reference: str) -> Any:
@@ -32,6 +34,16 @@ def load(reference: str) -> Any:
         own = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
         raise unknown(f"name in {source}:", name, own)
     return getattr(module, name)
+
+
+def class_of(model: object) -> type[Model]:
+    """From a subclass of Model, the name of a built-in model, or "FILE.py:Class"."""
+    if isinstance(model, str) and ":" not in model and not model.endswith(".py"):
+        return model_class(model)
+    found = load(model) if isinstance(model, str) else model
+    if not (isinstance(found, type) and issubclass(found, Model)):
+        raise InputError(f"the model must be a subclass of qvalidate.Model or the name of one, not {quoted(model)}")
+    return found
 
 
 def failure(error: BaseException) -> str:

@@ -18,7 +18,7 @@ BUFFER = 8192
 
 
 class System(Protocol):
-    """A SimPy model. It must be picklable, as a frozen dataclass of its parameters is."""
+    """A SimPy model. It runs on several cores if it can be pickled, as a dataclass of its parameters can."""
 
     def start(self, env: simpy.Environment, record: Recorder, draws: Draws) -> None:
         """Start the processes, and report the initial state with `record.state`."""

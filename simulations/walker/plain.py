@@ -13,6 +13,8 @@ from simulations.walker.table import Table, with_room
 
 LANES = 16
 """Replications that are interleaved on one core."""
+STAGGER = 1024
+"""Each lane takes a random number of steps, with this mean, in place of its first ones."""
 SLICE = 2**20
 """Turns between two reports, so that an interrupt is seen within a tenth of a second."""
 
@@ -34,11 +36,17 @@ def _interleaved(
     counters[:] = [seed.generate_state(1, np.uint64)[0] for seed in seeds]
     visits = [np.zeros((0, lanes), dtype=np.uint32) for _ in range(len(CUTS) + 1)]  # the last is the warm-up
     trace = np.empty((SNAPSHOTS, lanes), dtype=np.uint32)
+    # Lanes in step would all end in the same phase of a periodic chain, and share one bias with no sign of it.
+    stagger = min(events_before(1, events), STAGGER)
+    for lane, seed in enumerate(seeds):
+        one, steps = slice(lane, lane + 1), int(seed.generate_state(3)[2]) % (2 * stagger + 1)
+        _advance(table, places[one], counters[one], np.zeros((0, 1), dtype=np.uint32), steps)
     for snapshot in range(SNAPSHOTS):
         stage, left = (
             stage_of(snapshot),
             events_before(snapshot + 1, events) - events_before(snapshot, events),
         )
+        left -= 0 if snapshot else stagger
         while left:
             turns = min(left, SLICE)
             visits[stage] = _advance(table, places, counters, visits[stage], turns * lanes)

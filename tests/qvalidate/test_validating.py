@@ -196,3 +196,19 @@ def test_a_program_is_judged_as_a_function_is():
     for threshold, verdict in ((1, "agree"), (2, "disagree")):
         model = qv.model("jockeying", arrival_rate=2, service_rates=(1.5, 1.5), threshold=threshold)
         assert qv.validate(model, solver=solver, **EXACT).verdict == verdict
+
+
+def test_a_simulation_that_saw_nothing_does_not_confirm_zero():
+    report = qv.validate(UNEVEN, solver=lambda _: {"P(q1+q2>=50)": 0.0}, routes=["compiled", "simpy"], events=10**6)
+    assert report.verdict == "inconclusive"
+
+
+@pytest.mark.parametrize("length", [3, 40])
+def test_a_periodic_chain_is_not_convicted_by_its_last_cycle(length):
+    class Cycle(qv.Model):
+        state_variables = ("s",)
+
+        def transitions(self, state):
+            yield ((state[0] + 1) % length,), state[0] + 1.0
+
+    assert qv.validate(Cycle(), events=10**6).verdict == "agree"
