@@ -8,12 +8,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
-from flint import arb, ctx
+from flint import ctx
 
 from analytic.bounded import EPSILON, Bounded
 from analytic.exponential_times import ErlangSojourn, ExponentialWait
+from analytic.precision import to_ball
 from analytic.product_form import Block, ProductFormLaw
 from analytic.times import Mixture
 
@@ -52,17 +52,13 @@ def solve(arrival_rate: float, service_rates: tuple[float, float], tie_probabili
         absolute_error=math.ulp(0.0),
     )
     with ctx.workprec(BITS):
-        log_load, drain = float(_ball(load).log()), _ball(capacity - arrivals)
+        log_load, drain = float(to_ball(load).log()), to_ball(capacity - arrivals)
         ray = Block.cones([(2, 0)], [(1, 0)], [log_load], [float(full * (1 - load))], relative_error=EPSILON)
         sojourns = []
         for rate, tie, other_alone in zip(rates, ties, reversed(alone), strict=True):
             # Which server frees first does not depend on how long that takes.
             delayed = full * rate / capacity
             share = Bounded.of(float(empty * tie + other_alone + delayed))
-            sojourns.append(ErlangSojourn(ExponentialWait([(_ball(delayed), drain)], BITS), 1, float(rate), share))
-        wait = ExponentialWait([(_ball(full), drain)], BITS)
+            sojourns.append(ErlangSojourn(ExponentialWait([(to_ball(delayed), drain)], BITS), 1, float(rate), share))
+        wait = ExponentialWait([(to_ball(full), drain)], BITS)
     return CommonQueueSolution(ProductFormLaw([points, ray]), wait, Mixture(sojourns), float(sum(alone) / load))
-
-
-def _ball(number: Fraction) -> Any:
-    return arb(number.numerator) / number.denominator

@@ -12,14 +12,9 @@ from typing import Any
 
 from flint import acb, arb, ctx
 
-from analytic.bounded import EPSILON, Bounded
+from analytic.bounded import Bounded
+from analytic.precision import to_bounded
 from analytic.times import PlusErlang
-
-
-def rounded(ball: Any) -> Bounded:
-    """The real part of a ball, in double precision."""
-    value = float(ball.real)
-    return Bounded(value, float(ball.real.rad()) + EPSILON * abs(value) + math.ulp(0.0))
 
 
 @dataclass(frozen=True)
@@ -31,11 +26,11 @@ class ExponentialWait:
 
     def moment(self, order: int) -> Bounded:
         with ctx.workprec(self.bits):
-            return rounded(math.factorial(order) * sum(weight / rate**order for weight, rate in self.terms))
+            return to_bounded(math.factorial(order) * sum(weight / rate**order for weight, rate in self.terms))
 
     def survival(self, time: float) -> Bounded:
         with ctx.workprec(self.bits):
-            return rounded(sum(weight * (-rate * time).exp() for weight, rate in self.terms))
+            return to_bounded(sum(weight * (-rate * time).exp() for weight, rate in self.terms))
 
 
 @dataclass(frozen=True)
@@ -53,4 +48,4 @@ class ErlangSojourn(PlusErlang):
                 weight * acb(served - rate * time).hypgeom_1f1(1, self.phases + 1, regularized=True)
                 for weight, rate in self.wait.terms
             )
-            return rounded(alone) * self.mass + rounded(delayed * served**self.phases * (-served).exp())
+            return to_bounded(alone) * self.mass + to_bounded(delayed * served**self.phases * (-served).exp())

@@ -17,6 +17,7 @@ from analytic.alternating.kernel import Kernel
 from analytic.alternating.queue_laws import content_law
 from analytic.arrays import AnyArray
 from analytic.bounded import EPSILON, Bounded
+from analytic.precision import DOUBLE, to_ball
 from analytic.product_form import Block, ProductFormLaw
 
 WEIGHT_ERROR = 8 * EPSILON
@@ -110,10 +111,7 @@ def _law(cones: Sequence[Cone], bits: int | None = None) -> ProductFormLaw:
 
 
 def _in_doubles(terms: Sequence[Term]) -> tuple[AnyArray, AnyArray]:
-    def log(ratio: Fraction) -> float:
-        return math.log1p(ratio - 1) if 2 * ratio > 1 else math.log(ratio)
-
-    logs = [[log(ratio) for ratio in ratios] for _, ratios in terms]
+    logs = [[DOUBLE.log_load(ratio) for ratio in ratios] for _, ratios in terms]
     return np.array([float(weight) for weight, _ in terms]), np.array(logs)
 
 
@@ -121,6 +119,6 @@ def _in_balls(terms: Sequence[Term], bits: int) -> tuple[AnyArray, AnyArray]:
     from flint import acb, ctx
 
     with ctx.workprec(bits):
-        weights = [acb(weight.numerator) / weight.denominator for weight, _ in terms]
-        logs = [[(acb(ratio.numerator) / ratio.denominator).log() for ratio in ratios] for _, ratios in terms]
+        weights = [acb(to_ball(weight)) for weight, _ in terms]
+        logs = [[acb(to_ball(ratio)).log() for ratio in ratios] for _, ratios in terms]
     return np.array(weights, dtype=object), np.array(logs, dtype=object)

@@ -17,12 +17,14 @@ import numpy as np
 
 from analytic.arrays import FloatArray, IntArray
 from analytic.bounded import EPSILON
-from analytic.compensation.precision import DOUBLE
-from analytic.compensation.symmetric.levels import Arms, Level, departures, level_below
+from analytic.compensation.levels import Arms, Level, departures, levels_below
+from analytic.precision import DOUBLE, exact_load
 from analytic.product_form import Block, ProductFormLaw
 
 MAX_THRESHOLD = 300
 """The recursion visits threshold^2 states: about a tenth of a second."""
+MIN_LOAD = 1e-50
+"""One level is about load^-2 times the next, and that must stay far from overflow."""
 BASE_ERROR, LEVEL_ERROR = 16 * EPSILON, 8 * EPSILON
 """Relative rounding error of a probability: a fixed part, and a part for each level up to its own."""
 
@@ -35,7 +37,7 @@ class JockeyingQueues:
 
     @cached_property
     def load(self) -> Fraction:
-        return Fraction(self.arrival_rate) / sum(map(Fraction, self.service_rates))
+        return exact_load(self.arrival_rate, self.service_rates)
 
     @cached_property
     def shares(self) -> tuple[float, float]:
@@ -64,20 +66,12 @@ class JockeyingQueues:
 
     def _levels(self) -> list[tuple[IntArray, FloatArray]]:
         """The states of levels 0 to threshold + 1, with probabilities scaled to at most about 1."""
-        level = self._first_product_level()
-        inflow = self._with_moves(level)
-        levels, exponents = [level], [0]
-        for _ in range(self.threshold + 1):
-            level = level_below(inflow, float(self.load), self.shares)
-            # Each level is about load^-2 times the one above, which would overflow; powers of 2 do not round.
-            exponent = math.frexp(level.corner)[1]
-            levels.append(level.scaled(-exponent))
-            exponents.append(exponents[-1] + exponent)
-            inflow = departures(levels[-1], self.shares)
-        highest = max(exponents)
+        top = self._first_product_level()
+        levels = [(top, 0), *levels_below(self._with_moves(top), float(self.load), self.shares)]
+        highest = max(exponent for _, exponent in levels)
         return [
             (_states(height), np.ldexp([level.corner, *level.arms[0], *level.arms[1]], exponent - highest))
-            for height, (level, exponent) in enumerate(zip(levels[::-1], exponents[::-1], strict=True))
+            for height, (level, exponent) in enumerate(reversed(levels))
         ]
 
     def _first_product_level(self) -> Level:

@@ -10,7 +10,6 @@ The terms alternate, and lemma 4.2 says from where on they fall. The lower level
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -23,13 +22,14 @@ from analytic.compensation.random_walk.law import UNDERFLOWED, SeriesLaw
 from analytic.compensation.random_walk.series import (
     MAX_TERMS,
     PRECISIONS,
-    Precision,
     Series,
+    SeriesPrecision,
     most_terms,
     too_many_terms,
 )
 from analytic.compensation.random_walk.walk import levels
 from analytic.errors import NotApplicable, NotConverged, TooLarge
+from analytic.precision import to_bounded
 from analytic.product_form.block import radius
 
 MAX_LEVEL = 500
@@ -108,11 +108,11 @@ class Queues:
     def partial_sum(self, count: int, m: int, n: int) -> Bounded:
         """The first `count` terms of (4.20)."""
         with ctx.workprec(BITS):
-            return _bounded(sum(term.at(m, n) for term in itertools.islice(self.terms(), count)))
+            return to_bounded(sum(term.at(m, n) for term in itertools.islice(self.terms(), count)))
 
     def ratio_bound(self, index: int, m: int, n: int) -> Bounded:
         with ctx.workprec(BITS):
-            return _bounded(next(itertools.islice(self.terms(), index, None)).ratio_bound(m, n))
+            return to_bounded(next(itertools.islice(self.terms(), index, None)).ratio_bound(m, n))
 
     def terms_needed(self, m: int, n: int) -> int:
         """For P(m, n), as table 4.1 counts them."""
@@ -197,7 +197,7 @@ def _small_root(a: Ball, b: Ball, surplus: Ball) -> tuple[Ball, Ball]:
     return 2 * a / total, (tilt + root if tilt > 0 else 4 * a * surplus / (root - tilt)) / total
 
 
-def _series(queues: Queues, level: int, precision: Precision) -> Series:
+def _series(queues: Queues, level: int, precision: SeriesPrecision) -> Series:
     """Good from `level` upward. With a ratio bound below 1, the last term bounds the error (section 4.3)."""
     cut, ends = arb(2) ** -precision.cut_bits, ((level, 0), (0, level))
     interior, vertical, peaks = [], [], [arb(0), arb(0)]
@@ -239,8 +239,3 @@ def _lower_levels(queues: Queues, series: Series, top: int) -> list[list[Ball]]:
             row.append(inflows[m] + back * row[-1] / ratios[m])
         rows.append(row)
     return rows[::-1]
-
-
-def _bounded(ball: Ball) -> Bounded:
-    value = float(ball)
-    return Bounded(value, float(ball.rad()) + EPSILON * abs(value) + math.ulp(0.0))

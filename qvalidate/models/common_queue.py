@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import Field
 
 from analytic.arrays import IntArray
+from analytic.precision import exact_load
 from qvalidate.models.base import Model, State
 from qvalidate.models.customers import ArrivalView, CustomerView, Outcome
 from qvalidate.models.fields import Probability, Rate, RatePair
@@ -84,7 +84,7 @@ class CommonQueue(Model):
 
         solution = solve(self.arrival_rate, self.service_rates, self.tie_probability)
         capacity = sum(self.service_rates)
-        slack = float(1 - Fraction(self.arrival_rate) / sum(map(Fraction, self.service_rates)))
+        slack = float(1 - exact_load(self.arrival_rate, self.service_rates))
         return Analysis(
             solution.law,
             times={"wait": lambda: solution.wait, "sojourn": lambda: solution.sojourn},
@@ -100,9 +100,11 @@ class CommonQueue(Model):
     def identities(self) -> Sequence[Identity]:
         rate = self.arrival_rate
         return (
-            Identity("Little's law", lambda m: m("E[jobs]"), lambda m: rate * m("E[sojourn]")),
-            Identity("Little's law for the queue", lambda m: m("E[max(jobs-2,0)]"), lambda m: rate * m("E[wait]")),
-            Identity("cut above one job", lambda m: m("P(jobs=2)"), lambda m: self.load * m("P(jobs=1)")),
+            Identity("Little's law", lambda read: read("E[jobs]"), lambda read: rate * read("E[sojourn]")),
+            Identity(
+                "Little's law for the queue", lambda read: read("E[max(jobs-2,0)]"), lambda read: rate * read("E[wait]")
+            ),
+            Identity("cut above one job", lambda read: read("P(jobs=2)"), lambda read: self.load * read("P(jobs=1)")),
         )
 
     @classmethod

@@ -17,7 +17,8 @@ from qvalidate.models.base import Model, State
 from qvalidate.models.customers import ArrivalView, CustomerView, Outcome
 from qvalidate.models.fields import Count, Rate
 from qvalidate.models.parts import Analysis, Asymptote, Chooser, Identity, Method
-from qvalidate.models.trees import customer_times, term_rows
+from qvalidate.models.solvers import customer_times
+from qvalidate.models.trees import term_rows
 
 if TYPE_CHECKING:
     from simulations.systems.recorder import System
@@ -115,14 +116,16 @@ class ErlangShortestDelay(Model):
     def identities(self) -> Sequence[Identity]:
         load, phases = self.load, self.phases
         return (
-            Identity("Little's law", lambda m: m("E[q1+q2]"), lambda m: self.arrival_rate * m("E[sojourn]")),
-            Identity("busy server", lambda m: m("P(w1>0)"), lambda m: load),
-            Identity("chance of waiting", lambda m: m("P(wait>0)") + 1, lambda m: m("P(0,0)") + 2 * load),
-            Identity("like queues", lambda m: m(f"P(1,{phases + 1})"), lambda m: m(f"P({phases + 1},1)")),
+            Identity(
+                "Little's law", lambda read: read("E[q1+q2]"), lambda read: self.arrival_rate * read("E[sojourn]")
+            ),
+            Identity("busy server", lambda read: read("P(w1>0)"), lambda _: load),
+            Identity("chance of waiting", lambda read: read("P(wait>0)") + 1, lambda read: read("P(0,0)") + 2 * load),
+            Identity("like queues", lambda read: read(f"P(1,{phases + 1})"), lambda read: read(f"P({phases + 1},1)")),
             Identity(
                 "wait for the shorter queue",
-                lambda m: self.phase_rate * m("E[wait]"),
-                lambda m: m("E[min(w1,w2)]"),
+                lambda read: self.phase_rate * read("E[wait]"),
+                lambda read: read("E[min(w1,w2)]"),
             ),
         )
 

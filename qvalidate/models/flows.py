@@ -15,32 +15,32 @@ def flow_identities(
 ) -> list[Identity]:
     """Arrivals join queue 1 where the expression `lead` is negative; None if it is too long to write."""
 
-    def departures(m: Read, queue: int) -> Bounded:
-        return service_rates[queue] * m(f"E[min(q{queue + 1},{servers[queue]})]")
+    def departures(read: Read, queue: int) -> Bounded:
+        return service_rates[queue] * read(f"E[min(q{queue + 1},{servers[queue]})]")
 
     def cut(total: int) -> Identity:
-        def down(m: Read) -> Bounded:
+        def down(read: Read) -> Bounded:
             flows = (
                 (service_rates[0] * min(q1, servers[0]) + service_rates[1] * min(total + 1 - q1, servers[1]))
-                * m(f"P({q1},{total + 1 - q1})")
+                * read(f"P({q1},{total + 1 - q1})")
                 for q1 in range(total + 2)
             )
             return sum(flows, Bounded(0.0))
 
         name = f"flow across a total of {total}"
-        return Identity(name, lambda m: arrival_rate * m(f"P(q1+q2={total})"), down)
+        return Identity(name, lambda read: arrival_rate * read(f"P(q1+q2={total})"), down)
 
     identities = [
-        Identity("Little's law", lambda m: m("E[q1+q2]"), lambda m: arrival_rate * m("E[sojourn]")),
-        Identity("throughput", lambda m: departures(m, 0) + departures(m, 1), lambda m: arrival_rate),
+        Identity("Little's law", lambda read: read("E[q1+q2]"), lambda read: arrival_rate * read("E[sojourn]")),
+        Identity("throughput", lambda read: departures(read, 0) + departures(read, 1), lambda _: arrival_rate),
         cut(3),
     ]
     if lead is not None:
         identities.append(
             Identity(
                 "flow through queue 1",
-                lambda m: arrival_rate * (m(f"P({lead}<0)") + tie_probability * m(f"P({lead}=0)")),
-                lambda m: departures(m, 0),
+                lambda read: arrival_rate * (read(f"P({lead}<0)") + tie_probability * read(f"P({lead}=0)")),
+                lambda read: departures(read, 0),
             )
         )
     return identities

@@ -19,8 +19,8 @@ from analytic.times import MeanOnly
 from qvalidate.models.base import Model, State
 from qvalidate.models.customers import CustomerView, LittleView
 from qvalidate.models.fields import Count, Rate, RatePair
-from qvalidate.models.jsq.symmetric import too_light
 from qvalidate.models.parts import Analysis, Asymptote, Chooser, Identity, Method
+from qvalidate.models.solvers import too_light
 
 if TYPE_CHECKING:
     from simulations.systems.recorder import System
@@ -79,9 +79,9 @@ class Jockeying(Model):
         return JockeyingSystem(**self.parameters)
 
     def methods(self) -> Sequence[Method]:
-        from analytic.compensation.jockeying import MAX_THRESHOLD
+        from analytic.compensation.jockeying import MAX_THRESHOLD, MIN_LOAD
 
-        refusal = too_light(self.load)
+        refusal = too_light(self.load, MIN_LOAD)
         if self.threshold > MAX_THRESHOLD:
             refusal = f"it takes thresholds up to {MAX_THRESHOLD}; use chain"
         summary = "one product form past the threshold, and the level recursion below it (Adan 1991)"
@@ -94,19 +94,21 @@ class Jockeying(Model):
     def identities(self) -> Sequence[Identity]:
         rate, (first, second), level = self.arrival_rate, self.service_rates, self.threshold
         identities = [
-            Identity("Little's law", lambda m: m("E[q1+q2]"), lambda m: rate * m("E[sojourn]")),
-            Identity("throughput", lambda m: first * m("P(q1>0)") + second * m("P(q2>0)"), lambda m: rate),
-            Identity("no difference past the threshold", lambda m: m(f"P(abs(q1-q2)<={level})"), lambda m: 1.0),
+            Identity("Little's law", lambda read: read("E[q1+q2]"), lambda read: rate * read("E[sojourn]")),
+            Identity("throughput", lambda read: first * read("P(q1>0)") + second * read("P(q2>0)"), lambda _: rate),
+            Identity("no difference past the threshold", lambda read: read(f"P(abs(q1-q2)<={level})"), lambda _: 1.0),
             Identity(
                 "geometric levels",
-                lambda m: m(f"P(max(q1,q2)>{level + 1})"),
-                lambda m: self.load * (self.load * m(f"P(max(q1,q2)>{level})")),
+                lambda read: read(f"P(max(q1,q2)>{level + 1})"),
+                lambda read: self.load * (self.load * read(f"P(max(q1,q2)>{level})")),
             ),
         ]
         if first == second:
-            identities.append(Identity("symmetry", lambda m: m("E[q1]"), lambda m: m("E[q2]")))
+            identities.append(Identity("symmetry", lambda read: read("E[q1]"), lambda read: read("E[q2]")))
         if first == second and level == 1:
-            identities.append(Identity("M/M/2", lambda m: (1 + self.load) * m("P(0,0)") + self.load, lambda m: 1.0))
+            identities.append(
+                Identity("M/M/2", lambda read: (1 + self.load) * read("P(0,0)") + self.load, lambda _: 1.0)
+            )
         return identities
 
     def mirrored(self) -> Self:

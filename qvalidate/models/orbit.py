@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from analytic.bounded import Bounded
+from analytic.compensation.symmetric.series import MIN_LOAD
 from analytic.laws import Constraint, Piece, Polynomial
 from analytic.product_form import ProductFormLaw
 from analytic.times import MeanOnly
@@ -19,8 +20,9 @@ from qvalidate import options
 from qvalidate.models.base import Model, State
 from qvalidate.models.customers import CustomerView, LittleView
 from qvalidate.models.fields import Rate
-from qvalidate.models.jsq.symmetric import MAX_INDEX, down_to_underflow, root_quantities, term_rows, too_light
+from qvalidate.models.jsq.symmetric import down_to_underflow, root_quantities, term_rows
 from qvalidate.models.parts import Analysis, Asymptote, Chooser, Identity, Method
+from qvalidate.models.solvers import MAX_INDEX, Quantities, too_light
 
 if TYPE_CHECKING:
     from analytic.compensation.orbit import Orbits
@@ -82,7 +84,7 @@ class ShortestOrbit(Model):
 
     def methods(self) -> Sequence[Method]:
         summary = "the series of product forms of Dimitriou (2020), corrected"
-        return (Method("compensation", summary, partial(_solve, self), too_light(self.load)),)
+        return (Method("compensation", summary, partial(_solve, self), too_light(self.load, MIN_LOAD)),)
 
     def default_measures(self) -> Sequence[str]:
         return (
@@ -97,23 +99,23 @@ class ShortestOrbit(Model):
             start_rate = arrival + retrial * ((q1 > 0) + (q2 > 0))
             return Identity(
                 f"balance of the idle state ({q1},{q2})",
-                lambda m: start_rate * m(f"P({q1},{q2},0)"),
-                lambda m: service * m(f"P({q1},{q2},1)"),
+                lambda read: start_rate * read(f"P({q1},{q2},0)"),
+                lambda read: service * read(f"P({q1},{q2},1)"),
             )
 
         def cut(total: int) -> Identity:
             idle = f"q1+q2={total + 1}, busy=0"
             return Identity(
                 f"flow between {total} and {total + 1} jobs in orbit",
-                lambda m: arrival * m(f"P(q1+q2={total}, busy=1)"),
-                lambda m: retrial * (m(f"P({idle}, q1>0)") + m(f"P({idle}, q2>0)")),
+                lambda read: arrival * read(f"P(q1+q2={total}, busy=1)"),
+                lambda read: retrial * (read(f"P({idle}, q1>0)") + read(f"P({idle}, q2>0)")),
             )
 
         return (
-            Identity("Little's law", lambda m: m("E[q1+q2+busy]"), lambda m: arrival * m("E[sojourn]")),
-            Identity("throughput", lambda m: service * m("P(busy=1)"), lambda m: arrival),
-            Identity("empty orbit, idle server", lambda m: m("P(q1=0, busy=0)") + self.load, lambda m: 1.0),
-            Identity("symmetry", lambda m: m("E[q1]"), lambda m: m("E[q2]")),
+            Identity("Little's law", lambda read: read("E[q1+q2+busy]"), lambda read: arrival * read("E[sojourn]")),
+            Identity("throughput", lambda read: service * read("P(busy=1)"), lambda _: arrival),
+            Identity("empty orbit, idle server", lambda read: read("P(q1=0, busy=0)") + self.load, lambda _: 1.0),
+            Identity("symmetry", lambda read: read("E[q1]"), lambda read: read("E[q2]")),
             *(idle_state(0, 0), idle_state(0, 1), idle_state(1, 1), cut(0), cut(1)),
         )
 
@@ -146,9 +148,7 @@ def _solve(model: ShortestOrbit) -> Analysis:
     )
 
 
-def _quantities(
-    model: ShortestOrbit, orbits: Orbits, law: ProductFormLaw
-) -> Mapping[str, Callable[..., Bounded | float]]:
+def _quantities(model: ShortestOrbit, orbits: Orbits, law: ProductFormLaw) -> Quantities:
     def p_min0_diff(n: Any) -> Bounded:
         n = options.whole("n", n, 0, MAX_INDEX)
         values, errors = law.probabilities(np.array([(0, n, 0), (0, n, 1)]))

@@ -1,23 +1,14 @@
-"""What the models that are solved by compensation trees hand to an `Analysis` in the same way."""
+"""The terms of a compensation tree, as rows for `Analysis.terms`."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from functools import cache, partial
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from analytic.arrays import AnyArray, IntArray
-from analytic.bounded import Bounded
 from analytic.compensation.trees.growth import Terms
-from analytic.laws import TimeLaw
-
-Quantities = Mapping[str, Callable[..., Bounded | float]]
-
-
-def customer_times(time: Callable[..., TimeLaw]) -> dict[str, Callable[[], TimeLaw]]:
-    return {"wait": cache(partial(time, served=False)), "sojourn": cache(partial(time, served=True))}
 
 
 def rows(columns: Mapping[str, AnyArray]) -> list[dict[str, Any]]:

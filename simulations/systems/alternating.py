@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Generator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 import simpy
 
 from simulations.systems.draws import Draws
+from simulations.systems.process import Process
 from simulations.systems.recorder import Recorder
 
 
@@ -27,7 +28,7 @@ class AlternatingSystem:
     def start(self, env: simpy.Environment, record: Recorder, draws: Draws) -> None:
         env.process(self.slots(env, record, draws))
 
-    def slots(self, env: simpy.Environment, record: Recorder, draws: Draws) -> Generator[simpy.Event, None, None]:
+    def slots(self, env: simpy.Environment, record: Recorder, draws: Draws) -> Process:
         """One process does all steps of a slot: several that woke at one instant would leave the order open."""
         lines: tuple[deque[int], deque[int]] = (deque(), deque())  # the slot in which each customer arrived
         coin, batch, slot = draws.uniform(), draws.stream(self.batches), 0

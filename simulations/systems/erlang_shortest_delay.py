@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import simpy
 
 from simulations.systems.draws import Draws
-from simulations.systems.parallel_queues import Process
+from simulations.systems.process import Process
 from simulations.systems.recorder import Recorder
 
 

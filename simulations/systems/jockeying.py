@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import simpy
 
 from simulations.systems.draws import Draws
-from simulations.systems.parallel_queues import ParallelQueues, Process
+from simulations.systems.parallel_queues import ParallelQueues
 from simulations.systems.recorder import Recorder
 
 
@@ -23,21 +22,8 @@ class JockeyingQueues(ParallelQueues):
         service_rates: tuple[float, float],
         threshold: int,
     ) -> None:
-        super().__init__(env, record, draws, service_rates, (1, 1))
+        super().__init__(env, record, draws, service_rates, (1, 1), lambda served: self.jockey(1 - served, served))
         self.threshold = threshold
-
-    def server(self, queue: int, service_time: Callable[[], float]) -> Process:
-        env, line = self.env, self.lines[queue]
-        while True:
-            if not line:
-                self.idle[queue].append(called := env.event())
-                yield called
-            wait, service = env.now - line.popleft(), service_time()
-            yield simpy.Timeout(env, service)
-            self.present[queue] -= 1
-            self.record.customer((wait, wait + service))
-            self.jockey(1 - queue, queue)
-            self.record.state(tuple(self.present))
 
     def jockey(self, longer: int, shorter: int) -> None:
         """A difference equal to the threshold causes no move."""

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import itertools
 from collections import deque
-from collections.abc import Generator
 from dataclasses import dataclass
 
 import simpy
 
 from simulations.systems.draws import Draws
+from simulations.systems.process import Process
 from simulations.systems.recorder import Recorder
-
-Process = Generator[simpy.Event, None, None]
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Generator
 from dataclasses import dataclass
 
 import simpy
 
 from simulations.systems.draws import Draws
+from simulations.systems.process import Process
 from simulations.systems.recorder import Recorder
 
 
@@ -38,7 +38,7 @@ class Station:
     def report(self) -> None:
         self.record.state((len(self.orbits[0]), len(self.orbits[1]), int(self.busy)))
 
-    def arrivals(self) -> Generator[simpy.Event, None, None]:
+    def arrivals(self) -> Process:
         while True:
             yield simpy.Timeout(self.env, self.gap())
             if self.busy:
@@ -57,7 +57,7 @@ class Station:
         self.report()
         self.env.process(self.service(self.env.now - arrived))
 
-    def service(self, wait: float) -> Generator[simpy.Event, None, None]:
+    def service(self, wait: float) -> Process:
         duration = self.service_time()
         yield simpy.Timeout(self.env, duration)
         self.busy = False

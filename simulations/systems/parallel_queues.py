@@ -1,17 +1,17 @@
-"""FCFS queues side by side, each with its own exponential servers. A customer picks one on arrival and stays."""
+"""FCFS queues side by side, each with its own exponential servers. A customer picks one on arrival."""
 
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 
 import simpy
 from simpy import Timeout
 
 from simulations.systems.draws import Draws
+from simulations.systems.process import Process
 from simulations.systems.recorder import Recorder
 
-Process = Generator[simpy.Event, None, None]
 Router = Callable[[list[int]], int]
 """From the number of customers at each queue, those in service included, to the index of the queue joined."""
 
@@ -26,8 +26,10 @@ class ParallelQueues:
         draws: Draws,
         service_rates: Sequence[float],
         servers: Sequence[int],
+        after_departure: Callable[[int], None] | None = None,
     ) -> None:
-        self.env, self.record, self.draws = env, record, draws
+        """`after_departure(queue)` may move waiting customers, before the freed server takes its next."""
+        self.env, self.record, self.draws, self.after_departure = env, record, draws, after_departure
         self.present = [0] * len(service_rates)
         self.lines: list[deque[float]] = [deque() for _ in service_rates]  # arrival times of those who wait
         self.idle: list[list[simpy.Event]] = [[] for _ in service_rates]
@@ -60,4 +62,6 @@ class ParallelQueues:
             yield Timeout(env, service)
             present[queue] -= 1
             record.customer((wait, wait + service))
+            if self.after_departure:
+                self.after_departure(queue)
             record.state(tuple(present))

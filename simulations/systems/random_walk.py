@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import simpy
 
 from simulations.systems.draws import Draws
+from simulations.systems.process import Process
 from simulations.systems.recorder import Recorder
 
 Clocks = dict[str, Callable[[], float]]
@@ -25,7 +26,7 @@ class RandomWalkSystem:
         record.state((0, 0))
         env.process(self.particle(env, record, draws))
 
-    def particle(self, env: simpy.Environment, record: Recorder, draws: Draws) -> Generator[simpy.Event, None, None]:
+    def particle(self, env: simpy.Environment, record: Recorder, draws: Draws) -> Process:
         interior, horizontal, vertical, origin = (
             {direction: draws.exponential(rate) for direction, rate in table.items()}
             for table in (self.interior, self.horizontal, self.vertical, self.origin)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import simpy
 
 from simulations.systems.draws import Draws
-from simulations.systems.parallel_queues import Process
+from simulations.systems.process import Process
 from simulations.systems.recorder import Recorder
 
 

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from flint import ctx
 
-from analytic.compensation.precision import DOUBLE, Precision
-from analytic.compensation.symmetric.levels import Level, departures, level_below
+from analytic.compensation.levels import Level, departures, level_below
 from analytic.compensation.symmetric.quantities import bracket_rate, ratio_limits, term_value
 from analytic.compensation.symmetric.series import terms, with_ties
 from analytic.compensation.symmetric.shortest_queue import EqualQueues, normalizing_constant
 from analytic.laws import Constraint, Piece
+from analytic.precision import DOUBLE, Precision
 
 LOADS = [Fraction(1, 100), Fraction(1, 2), Fraction(99, 100)]
 
@@ -85,7 +85,7 @@ def test_enclosures_of_a_few_terms_hold_those_of_many(load, tie, count):
         sides = [((1, 0), -q1), ((-1, 0), q1), ((0, 1), -q2), ((0, -1), q2)]
         pieces.append(Piece(tuple(Constraint(*side) for side in sides), {(0, 0): Fraction(1)}))
     with ctx.workprec(200):
-        many, few = (EqualQueues(load, 1.0, tie, Precision(200)) for _ in range(2))
+        many, few = (EqualQueues(load, Fraction(1), Fraction(tie), Precision(200)) for _ in range(2))
         vars(few)["series"] = many.series[: count + 1]
         fine, coarse = many.law(), few.law()
         assert all(coarse.sum_piece(piece).contains(fine.sum_piece(piece)) for piece in pieces)

@@ -9,14 +9,14 @@ from flint import arb, arb_mat, ctx
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analytic.compensation.symmetric.levels import level_below
+from analytic.compensation.levels import level_below
 from qvalidate.errors import InputError, UnsupportedError
 from qvalidate.models.jockeying import Jockeying
 from qvalidate.models.jsq.model import ShortestQueue
 from qvalidate.solving import choose_method, solve
 from simulations.systems.draws import Draws
 from simulations.systems.jockeying import JockeyingQueues
-from simulations.systems.recorder import Recorder
+from simulations.systems.recorder import Recorder, Shape
 
 
 def exact_law(model):
@@ -85,9 +85,7 @@ def test_erratum_the_level_recursion_needs_the_moves():
 
 
 def test_table_3_3_and_its_limit():
-    waits = [
-        solve(Jockeying(arrival_rate=1, threshold=level))["mean_wait"].value for level in (1, 2, 3, 7, 300)
-    ]
+    waits = [solve(Jockeying(arrival_rate=1, threshold=level))["mean_wait"].value for level in (1, 2, 3, 7, 300)]
     assert waits == pytest.approx([0.333333, 0.409091, 0.423724, 0.426320, 0.426321], abs=5e-7)
 
 
@@ -108,7 +106,13 @@ def test_asymptotes_are_exact_past_the_threshold():
 
 def test_the_last_job_in_line_moves():
     env = simpy.Environment()
-    queues = JockeyingQueues(env, Recorder(env, 10**6, []), Draws(np.random.SeedSequence(0)), (1.0, 2.0), 2)
+    queues = JockeyingQueues(
+        env,
+        Recorder(env, 10**6, Shape(["q1", "q2"], [["wait", "sojourn"]]), []),
+        Draws(np.random.SeedSequence(0)),
+        (1.0, 2.0),
+        2,
+    )
     queues.present[:] = [4, 1]
     queues.lines[0].extend([0.1, 0.2, 0.3])
     queues.jockey(0, 1)

@@ -15,6 +15,8 @@ from typing import Any
 
 from flint import arb
 
+from analytic.precision import to_ball
+
 Real = Any
 """A flint.arb, of which only the midpoint is used."""
 
@@ -79,7 +81,7 @@ class Transform(ABC):
     """E[exp(-s1 X1 - s2 X2)] for s1, s2 >= 0. Make it and use it at one working precision."""
 
     def __init__(self, scaling: Scaling) -> None:
-        first, second, mixed = (arb(part.numerator) / part.denominator for part in scaling.diffusion)
+        first, second, mixed = map(to_ball, scaling.diffusion)
         self.quadratic = first / 2, mixed, second / 2
         self.slack = arb(scaling.slack[0]), arb(scaling.slack[1])
         self.gluings = (

@@ -16,8 +16,8 @@ from functools import cached_property
 import numpy as np
 
 from analytic.arrays import AnyArray, FloatArray, IntArray
-from analytic.compensation.precision import DOUBLE
 from analytic.compensation.trees.growth import Rows, spectral_radius
+from analytic.precision import DOUBLE
 
 SIDES = np.arange(2)
 MAX_LEVEL = 2**62

@@ -20,13 +20,18 @@ MAX_TERMS = 20_000
 
 
 @dataclass(frozen=True)
-class Precision:
+class SeriesPrecision:
     bits: int
     cut_bits: int
     """A series ends where its terms have fallen by this many bits."""
 
 
-PRECISIONS = (Precision(160, 80), Precision(256, 160), Precision(512, 400), Precision(2048, 1600))
+PRECISIONS = (
+    SeriesPrecision(160, 80),
+    SeriesPrecision(256, 160),
+    SeriesPrecision(512, 400),
+    SeriesPrecision(2048, 1600),
+)
 """The first settles an ordinary walk. The others are the fallback for resonance and cancellation."""
 
 

@@ -14,8 +14,8 @@ from analytic.compensation.random_walk.kernel import Axis, Ball, Convergence
 from analytic.compensation.random_walk.law import SeriesLaw
 from analytic.compensation.random_walk.series import (
     PRECISIONS,
-    Precision,
     Series,
+    SeriesPrecision,
     compensation_series,
     most_terms,
 )
@@ -91,7 +91,9 @@ def solve(walk: Walk, limit: Convergence, level: int) -> WalkSolution:
     raise NotConverged(f"{failures[-1]}, even with {precision.bits} bits; use method=chain, or simulate it")
 
 
-def _solve_at(precision: Precision, walk: Walk, level: int, ratio: float, failures: tuple[str, ...]) -> WalkSolution:
+def _solve_at(
+    precision: SeriesPrecision, walk: Walk, level: int, ratio: float, failures: tuple[str, ...]
+) -> WalkSolution:
     nudged = len(failures) >= FAILURES_BEFORE_NUDGE
     horizontal, vertical = _axes(walk, nudged=nudged)
     cut, budget = arb(2) ** -precision.cut_bits, most_terms(level)
@@ -144,12 +146,12 @@ def _underflow_error(walk: Walk) -> float:
     return float(sys.float_info.min * (max(rates) / min(rates)))
 
 
-def _precisions(walk: Walk) -> list[Precision]:
+def _precisions(walk: Walk) -> list[SeriesPrecision]:
     if SE in walk.interior and NW in walk.interior:
         return list(PRECISIONS)
     # Terms grow and cancel by powers of the filler.
     return [
-        Precision(precision.bits + (power + 1) * FILLER_BITS, precision.cut_bits + power * FILLER_BITS)
+        SeriesPrecision(precision.bits + (power + 1) * FILLER_BITS, precision.cut_bits + power * FILLER_BITS)
         for precision, power in zip(PRECISIONS, (1, 1, 3, 7), strict=True)
     ]
 

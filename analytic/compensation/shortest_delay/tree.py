@@ -16,10 +16,10 @@ from functools import cached_property
 import numpy as np
 
 from analytic.arrays import AnyArray, ComplexArray, FloatArray, IntArray
-from analytic.compensation.precision import DOUBLE
 from analytic.compensation.trees.growth import Terms, newton, safe_log
 from analytic.compensation.trees.linear import null_vector, solve_scaled
 from analytic.compensation.trees.routing import ParallelQueues, Routing
+from analytic.precision import DOUBLE
 
 LINE = 2
 """The region e = 0, after the two sides."""

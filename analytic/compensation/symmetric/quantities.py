@@ -10,11 +10,11 @@ from fractions import Fraction
 import numpy as np
 
 from analytic.bounded import EPSILON, Bounded
-from analytic.compensation.precision import DOUBLE
 from analytic.compensation.symmetric.series import Term, terms
 from analytic.compensation.symmetric.shortest_queue import EqualQueues
 from analytic.errors import TooLarge, Undefined
 from analytic.laws import Constraint
+from analytic.precision import DOUBLE
 from analytic.product_form import ProductFormLaw
 
 PRINTED_ACCURACY = 1e-3

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from analytic.compensation.precision import Precision
+from analytic.precision import Precision
 
 MIN_LOAD = 1e-50
 """The origin is found from states of probability load^3 or load^4, which must not underflow."""

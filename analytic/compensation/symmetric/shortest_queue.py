@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from analytic.compensation.precision import DOUBLE, Precision
 from analytic.compensation.symmetric import layout
 from analytic.compensation.symmetric.layout import ACROSS, ALONG
 from analytic.compensation.symmetric.series import Term, terms, until_negligible, with_ties
 from analytic.compensation.symmetric.times import TimeInQueue
 from analytic.laws import StateLaw
+from analytic.precision import DOUBLE, Precision
 from analytic.product_form import Block, ProductFormLaw
 
 

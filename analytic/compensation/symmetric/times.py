@@ -15,7 +15,7 @@ import numpy as np
 
 from analytic.arrays import AnyArray
 from analytic.bounded import EPSILON, Bounded
-from analytic.compensation.precision import Precision
+from analytic.precision import Precision
 from analytic.product_form import Block
 from analytic.product_form.block import UNDERFLOW
 

@@ -16,34 +16,34 @@ def identities(model: AlternatingService) -> Sequence[Identity]:
     a, b, (l1, l2) = model.alpha, model.kernel.beta, model.arrival_law.rates
     d1, d2, idle = model.kernel.queue.slack, model.kernel.mirrored.queue.slack, model.kernel.pooled.slack
 
-    def customers_present(m: Read) -> Bounded | float:
-        return sum(rate * m(f"E[delay{n}]") for n, rate in enumerate((l1, l2), 1) if rate)
+    def customers_present(read: Read) -> Bounded | float:
+        return sum(rate * read(f"E[delay{n}]") for n, rate in enumerate((l1, l2), 1) if rate)
 
-    little = Identity("Little's law", lambda m: m("E[q1+q2]"), customers_present)
+    little = Identity("Little's law", lambda read: read("E[q1+q2]"), customers_present)
     if model.work_conserving:
         return (
             little,
-            Identity("the server idles only in an empty system", lambda m: m("P(0,0)"), lambda m: idle),
-            Identity("the total is one queue", lambda m: m("E[q1+q2]"), lambda m: model.kernel.pooled.mean),
+            Identity("the server idles only in an empty system", lambda read: read("P(0,0)"), lambda _: idle),
+            Identity("the total is one queue", lambda read: read("E[q1+q2]"), lambda _: model.kernel.pooled.mean),
             Identity(
                 "class 1 is served as fast as it arrives",
-                lambda m: a * m("P(q1>0)") + b * m("P(q1>0, q2=0)"),
-                lambda m: l1,
+                lambda read: a * read("P(q1>0)") + b * read("P(q1>0, q2=0)"),
+                lambda _: l1,
             ),
         )
     none, both = float(model.arrival_law.pgf(0.0, 0.0)), model.arrival_law.factorial_moment(1, 1)
     return (
         little,
-        Identity("class 1 is served as fast as it arrives", lambda m: a * m("P(q1>0)"), lambda m: l1),
-        Identity("class 2 is served as fast as it arrives", lambda m: b * m("P(q2>0)"), lambda m: l2),
+        Identity("class 1 is served as fast as it arrives", lambda read: a * read("P(q1>0)"), lambda _: l1),
+        Identity("class 2 is served as fast as it arrives", lambda read: b * read("P(q2>0)"), lambda _: l2),
         Identity(
             "balance of the empty state",
-            lambda m: m("P(0,0)"),
-            lambda m: none * (m("P(0,0)") + a * m("P(1,0)") + b * m("P(0,1)")),
+            lambda read: read("P(0,0)"),
+            lambda read: none * (read("P(0,0)") + a * read("P(1,0)") + b * read("P(0,1)")),
         ),
         Identity(
             "q1 q2 has no drift",
-            lambda m: b * m("E[q1*max(1-q2,0)]") + a * m("E[q2*max(1-q1,0)]") + both,
-            lambda m: d2 * m("E[q1]") + d1 * m("E[q2]") + 2 * l1 * l2,
+            lambda read: b * read("E[q1*max(1-q2,0)]") + a * read("E[q2*max(1-q1,0)]") + both,
+            lambda read: d2 * read("E[q1]") + d1 * read("E[q2]") + 2 * l1 * l2,
         ),
     )

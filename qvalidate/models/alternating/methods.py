@@ -22,11 +22,11 @@ from qvalidate.errors import InputError, quoted
 from qvalidate.models.alternating.model import MEAN_DELAY_ONLY
 from qvalidate.models.alternating.tails import tail_asymptotes
 from qvalidate.models.parts import Analysis, Method
+from qvalidate.models.solvers import Quantities, constants
 
 if TYPE_CHECKING:
     from qvalidate.models.alternating.model import AlternatingService
 
-Quantities = Mapping[str, Callable[..., Bounded | float]]
 
 JOINT_LAWS = {
     "independent_bernoulli": closed_forms.independent_bernoulli,
@@ -170,9 +170,6 @@ def _approximation(model: AlternatingService, found: Boundaries) -> Analysis:
 
 
 def _of_boundaries(model: AlternatingService, found: Boundaries, notes: Sequence[str], more: Quantities) -> Analysis:
-    def constant(value: float) -> Callable[[], float]:
-        return lambda: value
-
     def terms() -> list[dict[str, Any]]:
         rows = []
         for name, side in (("U(z,0)", found.first), ("U(0,z)", found.second)):
@@ -182,7 +179,7 @@ def _of_boundaries(model: AlternatingService, found: Boundaries, notes: Sequence
                 rows.append({"function": name, "power": power, "pole": pole, "weight": weight, "size": abs(weight)})
         return rows
 
-    quantities = {name: constant(value) for name, value in {"residual": found.residual, **found.diagnostics}.items()}
+    quantities = constants({"residual": found.residual, **found.diagnostics})
     return _analysis(model, SplitLaw(found.equation, found), {**quantities, **more}, notes, terms)
 
 

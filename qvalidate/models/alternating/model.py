@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -16,7 +16,6 @@ from analytic.alternating.arrivals import ArrivalLaw
 from analytic.alternating.kernel import Kernel
 from analytic.alternating.marginals import SingleQueue
 from analytic.arrays import FloatArray, IntArray
-from analytic.bounded import Bounded
 from qvalidate.errors import InputError, UnstableError, UnsupportedError
 from qvalidate.models.alternating import arrivals as families
 from qvalidate.models.alternating.identities import identities
@@ -24,6 +23,7 @@ from qvalidate.models.base import CRITICAL_LOAD, Model, State
 from qvalidate.models.customers import CustomerView, LittleView
 from qvalidate.models.fields import RATE_RANGE, Count, RateOrZero, Two, checked
 from qvalidate.models.parts import Chooser, Identity, Method
+from qvalidate.models.solvers import Quantities
 
 if TYPE_CHECKING:
     from simulations.systems.recorder import System
@@ -175,7 +175,7 @@ class AlternatingService(Model):
 
         return methods(self)
 
-    def quantities(self) -> Mapping[str, Callable[..., Bounded | float]]:
+    def quantities(self) -> Quantities:
         from qvalidate.models.alternating.tails import tail_quantities
 
         return tail_quantities(self)

@@ -15,13 +15,13 @@ from analytic.bounded import Bounded
 from analytic.errors import NotApplicable, Undefined
 from qvalidate import options
 from qvalidate.models.parts import Asymptote
+from qvalidate.models.solvers import MAX_INDEX, Quantities
 
 if TYPE_CHECKING:
     from qvalidate.models.alternating.model import AlternatingService
 
 MAX_ROW = 10_000
 """The constant of a row takes a recurrence over all lower rows."""
-MAX_LEVEL = 10**9
 
 
 class _Tails:
@@ -51,7 +51,7 @@ class _Tails:
         return RowTail.of(self._model.kernel)
 
 
-def tail_quantities(model: AlternatingService) -> dict[str, Callable[..., Bounded | float]]:
+def tail_quantities(model: AlternatingService) -> Quantities:
     """Nothing is computed until a quantity is called."""
     tails = _Tails(model)
     named = {
@@ -82,7 +82,7 @@ def tail_asymptotes(model: AlternatingService) -> list[Asymptote]:
     return list(_those_known(makers))
 
 
-def _leading_quantities(row: Callable[[], RowTail]) -> dict[str, Callable[..., Bounded | float]]:
+def _leading_quantities(row: Callable[[], RowTail]) -> Quantities:
     return {
         "tau": lambda: 1 + row().tau_excess,
         "marginal_tail_constant": lambda: pole_constant(row().kernel.queue),
@@ -95,7 +95,7 @@ def _leading_quantities(row: Callable[[], RowTail]) -> dict[str, Callable[..., B
     }
 
 
-def _further_quantities(expansion: Callable[[], Expansion]) -> dict[str, Callable[..., Bounded | float]]:
+def _further_quantities(expansion: Callable[[], Expansion]) -> Quantities:
     def pole(k: Any) -> Pole:
         poles = expansion().poles
         return poles[options.whole("the number k of a pole", k, 0, len(poles) - 1)]
@@ -112,7 +112,7 @@ def _further_quantities(expansion: Callable[[], Expansion]) -> dict[str, Callabl
         "last_term_radius": lambda: 1 + expansion().last_singularity[0],
         "last_term_power": lambda: Bounded(expansion().regime.value),
         "last_term_constant": lambda: expansion().last_constant,
-        "tail_expansion": lambda n: expansion().approximation(options.whole("the level n", n, 1, MAX_LEVEL)),
+        "tail_expansion": lambda n: expansion().approximation(options.whole("the level n", n, 1, MAX_INDEX)),
     }
 
 

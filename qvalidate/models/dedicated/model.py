@@ -200,11 +200,13 @@ class DedicatedServers(Model):
     def identities(self) -> Sequence[Identity]:
         queues, rate = self._busy_queues(), sum(self.arrival_rates)
         return (
-            Identity("Little's law", lambda m: m(f"E[{'+'.join(queues)}]"), lambda m: rate * m("E[sojourn]")),
+            Identity(
+                "Little's law", lambda read: read(f"E[{'+'.join(queues)}]"), lambda read: rate * read("E[sojourn]")
+            ),
             Identity(
                 "busy servers",
-                lambda m: sum(m(f"P({queue}>0)") for queue in queues),
-                lambda m: rate / self.service_rate,
+                lambda read: sum(read(f"P({queue}>0)") for queue in queues),
+                lambda _: rate / self.service_rate,
             ),
         )
 

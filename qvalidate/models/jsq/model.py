@@ -18,7 +18,7 @@ from qvalidate.models.flows import flow_identities
 from qvalidate.models.jsq.symmetric import symmetric_identities, symmetric_method
 from qvalidate.models.jsq.tree import kernel_quantities, series_quantities, tree_method
 from qvalidate.models.parts import Analysis, Chooser, Identity, Method
-from qvalidate.models.trees import Quantities
+from qvalidate.models.solvers import Quantities
 
 if TYPE_CHECKING:
     from simulations.systems.recorder import System
@@ -121,10 +121,10 @@ class ShortestQueue(Model):
             *flow_identities(rate, self.service_rates, self.servers, f"q1-q2-{shift}", tie),
             Identity(
                 "flow between two levels",
-                lambda m: rate * m(f"P({level},1)"),
-                lambda m: (
-                    first * min(level + 1, self.servers[0]) * m(f"P(q1={level + 1}, q2<=1)")
-                    + second * min(2, self.servers[1]) * m(f"P(q1<={level}, q2=2)")
+                lambda read: rate * read(f"P({level},1)"),
+                lambda read: (
+                    first * min(level + 1, self.servers[0]) * read(f"P(q1={level + 1}, q2<=1)")
+                    + second * min(2, self.servers[1]) * read(f"P(q1<={level}, q2=2)")
                 ),
             ),
             *(symmetric_identities(self) if self.is_symmetric else ()),

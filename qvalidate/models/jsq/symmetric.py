@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from analytic.bounded import Bounded
-from analytic.compensation.precision import Precision
 from analytic.compensation.symmetric.series import MIN_LOAD, Term
+from analytic.precision import Precision
 from analytic.product_form import ProductFormLaw
 from qvalidate import options
 from qvalidate.models.parts import Analysis, Asymptote, Identity, Method
+from qvalidate.models.solvers import MAX_INDEX, Quantities, customer_times, too_light
 
 if TYPE_CHECKING:
     from analytic.compensation.symmetric.shortest_queue import EqualQueues
@@ -22,13 +23,7 @@ if TYPE_CHECKING:
 
 MAX_TERMS = 2000
 """Enough for twelve digits of the slowest partial sums at load 0.01."""
-MAX_INDEX = 10**9
 MAX_ORDER = 16
-
-
-def too_light(load: float) -> str | None:
-    """The refusal of every solver of two equal queues."""
-    return f"it needs a load of at least {MIN_LOAD:g}; use chain" if load < MIN_LOAD else None
 
 
 def symmetric_method(model: ShortestQueue) -> Method:
@@ -36,7 +31,7 @@ def symmetric_method(model: ShortestQueue) -> Method:
         "compensation",
         "the alternating series of product forms of Adan, Wessels and Zijm (1990)",
         partial(_solve, model),
-        refusal=too_light(model.load),
+        refusal=too_light(model.load, MIN_LOAD),
         certify=partial(_certify, model),
     )
 
@@ -48,14 +43,14 @@ def symmetric_identities(model: ShortestQueue) -> list[Identity]:
         above = total + 1
         return Identity(
             f"flow between {total} and {above} jobs",
-            lambda m: 2 * load * m(f"P(q1+q2={total})") + m(f"P(0,{above})") + m(f"P({above},0)"),
-            lambda m: 2 * m(f"P(q1+q2={above})"),
+            lambda read: 2 * load * read(f"P(q1+q2={total})") + read(f"P(0,{above})") + read(f"P({above},0)"),
+            lambda read: 2 * read(f"P(q1+q2={above})"),
         )
 
     return [
-        Identity("idle servers", lambda m: m("P(q1=0)") + m("P(q2=0)") + 2 * load, lambda m: 2.0),
-        Identity("chance of waiting", lambda m: m("P(wait>0)") + 1, lambda m: m("P(0,0)") + 2 * load),
-        Identity("wait for the shorter queue", lambda m: rate * m("E[wait]"), lambda m: m("E[min(q1,q2)]")),
+        Identity("idle servers", lambda read: read("P(q1=0)") + read("P(q2=0)") + 2 * load, lambda _: 2.0),
+        Identity("chance of waiting", lambda read: read("P(wait>0)") + 1, lambda read: read("P(0,0)") + 2 * load),
+        Identity("wait for the shorter queue", lambda read: rate * read("E[wait]"), lambda read: read("E[min(q1,q2)]")),
         cut(0),
         cut(2),
     ]
@@ -67,10 +62,6 @@ def _parameters(model: ShortestQueue) -> tuple[Fraction, Fraction, Fraction]:
         Fraction(repr(x)) for x in (model.arrival_rate, model.service_rates[0], model.tie_probability)
     )
     return arrival / (2 * rate), rate, tie
-
-
-def _times(queues: EqualQueues) -> dict[str, Any]:
-    return {"wait": partial(queues.time, served=False), "sojourn": partial(queues.time, served=True)}
 
 
 def _solve(model: ShortestQueue, terms: int | None = None) -> Analysis:
@@ -85,7 +76,7 @@ def _solve(model: ShortestQueue, terms: int | None = None) -> Analysis:
     assert isinstance(law, ProductFormLaw)
     return Analysis(
         law,
-        _times(queues),
+        customer_times(queues.time),
         {**_law_quantities(queues, law), **_series_quantities(whole)},
         asymptotes=partial(_asymptotes, whole),
         terms=lambda: term_rows(queues.series[:-1], queues.scale),
@@ -100,7 +91,7 @@ def _certify(model: ShortestQueue, bits: int) -> Analysis:
 
     queues = EqualQueues(*_parameters(model), Precision(bits))
     with ctx.workprec(bits):
-        return Analysis(queues.law(), _times(queues))
+        return Analysis(queues.law(), customer_times(queues.time))
 
 
 def _state(m: Any, n: Any, lowest_n: int = 1) -> tuple[int, int]:
@@ -132,9 +123,7 @@ def _law_quantities(queues: EqualQueues, law: ProductFormLaw) -> Mapping[str, Ca
     }
 
 
-def root_quantities(
-    load: Fraction, names: tuple[str, str], lone_speed: Fraction = Fraction(1)
-) -> Mapping[str, Callable[..., Bounded | float]]:
+def root_quantities(load: Fraction, names: tuple[str, str], lone_speed: Fraction = Fraction(1)) -> Quantities:
     """The roots, under the two names that a source gives them, and their limits."""
     from analytic.compensation.symmetric.quantities import nth_term, ratio_limits, term_ratio
 
@@ -150,7 +139,7 @@ def root_quantities(
     }
 
 
-def _series_quantities(queues: EqualQueues) -> Mapping[str, Callable[..., Bounded | float]]:
+def _series_quantities(queues: EqualQueues) -> Quantities:
     from analytic.compensation.symmetric import quantities
 
     load, first = queues.rho, queues.series[0]

@@ -17,7 +17,8 @@ from analytic.compensation.trees.routing import ParallelQueues, Routing
 from analytic.errors import NotApplicable
 from qvalidate import options
 from qvalidate.models.parts import Analysis, Asymptote, Method
-from qvalidate.models.trees import Quantities, customer_times, rows
+from qvalidate.models.solvers import MAX_INDEX, Quantities, customer_times, too_light
+from qvalidate.models.trees import rows
 
 if TYPE_CHECKING:
     from qvalidate.models.jsq.model import ShortestQueue
@@ -28,7 +29,6 @@ MAX_WIDTH = 300
 """Of the box, beyond the threshold. With the two limits above, the box is solved in a few seconds."""
 MIN_LOAD = 1e-50
 """Below this the first products of the tree come near underflow."""
-MAX_INDEX = 10**9
 MAX_BOUNDED_LEVEL = 200
 FINEST_ACCURACY = 1e-12
 SERIES_ROUNDING = 1e-13
@@ -93,9 +93,7 @@ def series_quantities(model: ShortestQueue, solved: Callable[[], SolvedTree] | N
 def _size_refusal(model: ShortestQueue) -> str | None:
     if max(model.servers) > MAX_SERVERS:
         return f"it takes at most {MAX_SERVERS} servers per queue; use chain or simulation"
-    if model.load < MIN_LOAD:
-        return f"it needs a load of at least {MIN_LOAD:g}; use chain"
-    return None
+    return too_light(model.load, MIN_LOAD)
 
 
 def _refusal(model: ShortestQueue) -> str | None:

@@ -152,22 +152,24 @@ class ErlangQueue(Model):
     def identities(self) -> Sequence[Identity]:
         rate, service = self.arrival_rate, self.phases / self.phase_rate
         identities = [
-            Identity("Little's law", lambda m: m("E[jobs]"), lambda m: rate * m("E[sojourn]")),
-            Identity("Little's law for the queue", lambda m: m("E[waiting]"), lambda m: rate * m("E[wait]")),
+            Identity("Little's law", lambda read: read("E[jobs]"), lambda read: rate * read("E[sojourn]")),
+            Identity(
+                "Little's law for the queue", lambda read: read("E[waiting]"), lambda read: rate * read("E[wait]")
+            ),
             Identity(
                 "Little's law for second moments",
-                lambda m: m("E[waiting*(waiting-1)]"),
-                lambda m: rate**2 * m("E[wait^2]"),
+                lambda read: read("E[waiting*(waiting-1)]"),
+                lambda read: rate**2 * read("E[wait^2]"),
             ),
-            Identity("busy servers", lambda m: m("E[jobs-waiting]"), lambda m: rate * service),
+            Identity("busy servers", lambda read: read("E[jobs-waiting]"), lambda _: rate * service),
         ]
         if self.servers == 1:
             residual = self.load * (self.phases + 1) / (2 * self.phase_rate)
             identities.append(
                 Identity(
                     "Pollaczek-Khinchine",
-                    lambda m: m("E[wait]"),
-                    lambda m: residual + self.load * m("E[wait]"),
+                    lambda read: read("E[wait]"),
+                    lambda read: residual + self.load * read("E[wait]"),
                 )
             )
         return identities

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING
@@ -16,6 +15,7 @@ from analytic.product_form import Block, ProductFormLaw
 from qvalidate import options
 from qvalidate.models.parts import Analysis, Method
 from qvalidate.models.random_walk.compensation import asymptotes
+from qvalidate.models.solvers import Quantities
 
 if TYPE_CHECKING:
     from qvalidate.models.multiprogramming.model import Multiprogramming
@@ -23,8 +23,6 @@ if TYPE_CHECKING:
 SUMMARY = "one alternating series of product forms, and a recursion near the origin"
 MAX_ARGUMENT = 10_000
 """For the state and the number of terms in a named quantity."""
-
-Quantities = dict[str, Callable[..., Bounded | float]]
 
 
 def compensation(model: Multiprogramming) -> Method:

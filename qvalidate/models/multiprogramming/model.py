@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ from qvalidate.errors import InputError, UnstableError
 from qvalidate.models.base import Model, State
 from qvalidate.models.fields import Probability, Rate
 from qvalidate.models.parts import Chooser, Identity, Method
+from qvalidate.models.solvers import Quantities
 
 if TYPE_CHECKING:
     from simulations.systems.recorder import System
@@ -85,7 +86,7 @@ class Multiprogramming(Model):
 
         return (compensation(self),)
 
-    def quantities(self) -> Mapping[str, Callable[..., Bounded | float]]:
+    def quantities(self) -> Quantities:
         return {"exit_probability": lambda: Bounded(self.exit_probability)}
 
     def system(self) -> System:

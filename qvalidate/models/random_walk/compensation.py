@@ -12,6 +12,7 @@ from analytic.compensation.random_walk.tails import Tail, tails
 from analytic.compensation.random_walk.walk import NW, SE, Walk
 from qvalidate import options
 from qvalidate.models.parts import Analysis, Asymptote, Method
+from qvalidate.models.solvers import constants
 
 SUMMARY = "a series of product forms for each feasible root, and a finite system near the origin"
 DECAYS = {"decay_total": "m+n", "decay_m": "m", "decay_n": "n"}
@@ -59,19 +60,14 @@ def _analysis(walk: Walk, limit: Convergence, level: int) -> Analysis:
         "term_count": len(solution.law.series.interior),
         "precision_bits": solution.law.bits,
     }
-    quantities = {name: _constant(value) for name, value in values.items()}
     decays = {name: partial(_decay, tails_of, variable) for name, variable in DECAYS.items()}
     return Analysis(
         solution.law,
-        quantities={**quantities, **decays},
+        quantities={**constants(values), **decays},
         asymptotes=partial(asymptotes, tails_of),
         terms=solution.terms,
         notes=partial(_diagnosis, walk, solution, limit, tails_of),
     )
-
-
-def _constant(value: Bounded | int) -> Callable[[], Bounded | int]:
-    return lambda: value
 
 
 def _decay(tails_of: Tails, variable: str) -> Bounded:

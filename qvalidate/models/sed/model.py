@@ -18,7 +18,7 @@ from qvalidate.models.fields import Probability, Rate, RatePair
 from qvalidate.models.flows import flow_identities
 from qvalidate.models.parts import Chooser, Identity, Method
 from qvalidate.models.sed.tree import MAX_SPEEDS, convergence_quantities, tree_method
-from qvalidate.models.trees import Quantities
+from qvalidate.models.solvers import Quantities
 
 if TYPE_CHECKING:
     from simulations.systems.recorder import System
@@ -112,20 +112,22 @@ class ShortestDelay(Model):
             *flow_identities(arrivals, self.service_rates, (1, 1), lead, self.tie_probability),
             Identity(
                 "mean from the idle periods",
-                lambda m: (first + second) * m("E[q1+q2]"),
-                lambda m: (
-                    arrivals * (1 + m("E[q1+q2]")) + first * m("E[q2*max(1-q1,0)]") + second * m("E[q1*max(1-q2,0)]")
+                lambda read: (first + second) * read("E[q1+q2]"),
+                lambda read: (
+                    arrivals * (1 + read("E[q1+q2]"))
+                    + first * read("E[q2*max(1-q1,0)]")
+                    + second * read("E[q1*max(1-q2,0)]")
                 ),
             ),
             Identity(
                 "second moment of the sojourn",
-                lambda m: arrivals * m("E[sojourn^2]"),
-                lambda m: m("E[q1*(q1+1)]") / first + m("E[q2*(q2+1)]") / second,
+                lambda read: arrivals * read("E[sojourn^2]"),
+                lambda read: read("E[q1*(q1+1)]") / first + read("E[q2*(q2+1)]") / second,
             ),
             Identity(
                 "arrivals that wait",
-                lambda m: arrivals * m("P(wait>0)"),
-                lambda m: first * m("P(q1>1)") + second * m("P(q2>1)"),
+                lambda read: arrivals * read("P(wait>0)"),
+                lambda read: first * read("P(q1>1)") + second * read("P(q2>1)"),
             ),
         )
 

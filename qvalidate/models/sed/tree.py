@@ -12,9 +12,11 @@ from analytic.compensation.shortest_delay import convergence
 from analytic.compensation.shortest_delay.solution import SolvedDelay, solve_delay
 from analytic.compensation.shortest_delay.tree import DelayTree
 from analytic.errors import NotApplicable
+from analytic.precision import exact_load
 from qvalidate import options
 from qvalidate.models.parts import Analysis, Asymptote, Method
-from qvalidate.models.trees import Quantities, customer_times, term_rows
+from qvalidate.models.solvers import MAX_INDEX, Quantities, customer_times, too_light
+from qvalidate.models.trees import term_rows
 
 if TYPE_CHECKING:
     from qvalidate.models.sed.model import ShortestDelay
@@ -30,7 +32,6 @@ DEFAULT_BOX_STATES = 20_000
 """A larger box has a smaller tree; about here the two cost the same."""
 VISIBLE_DECAY = 600.0
 """Tail constants come from a box whose edge is more likely than about exp(-VISIBLE_DECAY)."""
-MAX_LEVEL = 10**9
 
 
 def tree_method(model: ShortestDelay) -> Method:
@@ -53,7 +54,7 @@ def convergence_quantities(model: ShortestDelay) -> Quantities:
 
     return {
         "convergence_index": lambda: convergence.convergence_index(*parameters()),
-        "sigma": lambda k: math.exp(convergence.log_sigma(*parameters(), options.whole("k", k, 0, MAX_LEVEL))),
+        "sigma": lambda k: math.exp(convergence.log_sigma(*parameters(), options.whole("k", k, 0, MAX_INDEX))),
     }
 
 
@@ -64,7 +65,7 @@ def _refusal(model: ShortestDelay) -> str | None:
             f"the rates {first!r} and {second!r} are not in a ratio a : b of whole numbers with a + b <= "
             f"{MAX_SPEEDS}, and rounding the ratio would change the routing; use chain or simulation"
         )
-    return f"it needs a load of at least {MIN_LOAD:g}; use chain" if model.load < MIN_LOAD else None
+    return too_light(model.load, MIN_LOAD)
 
 
 def _box(model: ShortestDelay, box: int | None) -> int:
@@ -75,7 +76,7 @@ def _box(model: ShortestDelay, box: int | None) -> int:
 
 
 def _solve(model: ShortestDelay, box: int | None = None) -> Analysis:
-    load = Fraction(model.arrival_rate) / sum(map(Fraction, model.service_rates))
+    load = exact_load(model.arrival_rate, model.service_rates)
     tree = DelayTree(load, model.speeds, model.tie_probability, _box(model, box))
     solved = solve_delay(tree)
     visible = max(BOX_RANGE[0], int(VISIBLE_DECAY / (-sum(tree.speeds) * tree.log_load)))

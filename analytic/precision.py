@@ -4,9 +4,30 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
+
+from analytic.bounded import EPSILON, Bounded
+
+
+def to_ball(exact: Fraction) -> Any:
+    """A flint.arb at the working precision."""
+    from flint import arb
+
+    return arb(exact.numerator) / exact.denominator
+
+
+def to_bounded(ball: Any) -> Bounded:
+    """The real part of a ball, in double precision."""
+    value = float(ball.real)
+    return Bounded(value, float(ball.real.rad()) + EPSILON * abs(value) + math.ulp(0.0))
+
+
+def exact_load(arrival_rate: float, service_rates: Iterable[float]) -> Fraction:
+    """Free of rounding, so that 1 - load keeps its digits in heavy traffic."""
+    return Fraction(arrival_rate) / sum(map(Fraction, service_rates))
 
 
 @dataclass(frozen=True)
@@ -20,11 +41,7 @@ class Precision:
         return self.bits or sys.float_info.mant_dig
 
     def number(self, exact: Fraction) -> Any:
-        if self.bits is None:
-            return float(exact)
-        from flint import arb
-
-        return arb(exact.numerator) / exact.denominator
+        return float(exact) if self.bits is None else to_ball(exact)
 
     def log(self, number: Any) -> Any:
         return math.log(number) if self.bits is None else number.log()
