@@ -14,6 +14,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from analytic.arrays import AnyArray, FloatArray
+from analytic.errors import TooLarge
 
 Points = Any
 """A real or complex number, or an array of them."""
@@ -23,8 +24,10 @@ SERIES_TERMS = 56
 """A series whose terms fall by SERIES_REACH or faster is summed to rounding by this many."""
 NEGLIGIBLE_TERM = 1e-18
 """A term of a generating function that is lost in the rounding of the sum."""
+BRANCH_MARGIN = 1e-6
+"""Nearer than this to a branch point, relative to its distance from 1, a pole cannot be told from it."""
 LONGEST_BATCH = 1 << 16
-"""No pmf is followed further than this."""
+"""A pmf must underflow by this size: the recursion for a queue costs its length at every level."""
 
 
 class BatchLaw(ABC):
@@ -53,7 +56,7 @@ class BatchLaw(ABC):
         return math.inf
 
     def is_faithful(self, z: float) -> bool:
-        """False where A(z) depends on the terms that a table of an endless law leaves out."""
+        """False where A(z) depends on the terms that a table of an endless law leaves out, or on rounding."""
         return True
 
     @property
@@ -71,7 +74,12 @@ class BatchLaw(ABC):
     def table(self) -> FloatArray:
         """The pmf as far as it does not underflow."""
         count = 64
-        while (values := self.pmf(count))[count // 2 :].any() and count < LONGEST_BATCH:
+        while (values := self.pmf(count))[-1]:
+            if count >= LONGEST_BATCH:
+                raise TooLarge(
+                    f"batches of more than {LONGEST_BATCH:,} customers still count; take a narrower law, or use "
+                    "the simpy engine"
+                )
             count *= 2
         return np.trim_zeros(values, "b")
 
@@ -124,6 +132,10 @@ class Panjer(BatchLaw):
     def radius(self) -> float:
         return 1 + self.shape / self.mean if self.shape > 0 and self.rate else math.inf
 
+    def is_faithful(self, z: float) -> bool:
+        """With a shape below 1, A can stay near 1 until z is within rounding of the radius."""
+        return not 0 < self.shape < 1 or self.mean * (z - 1) < self.shape * (1 - BRANCH_MARGIN)
+
     def pgf(self, z: Points, order: int = 0) -> Points:
         return self.mean**order * self.profile(self.mean * (z - 1), order)
 
@@ -139,10 +151,12 @@ class Panjer(BatchLaw):
 
     def bend(self, s: Points) -> Points:
         """(f(s) - 1 - s) / s^2."""
-        near = np.abs(s) * max(1.0, 1 / abs(self.shape)) <= SERIES_REACH
+        near = np.abs(s) <= SERIES_REACH * self._scale
         small, large = np.where(near, s, 0.0), np.where(near, -1.0, s)
-        series = polynomial.polyval(small, self._taylor)
-        return np.where(near, series, (self.profile(large) - 1 - large) / large**2)[()]
+        series = polynomial.polyval(small / self._scale, self._taylor)
+        # With a small shape f stays close to 1, and subtracting that would cancel.
+        rise = np.expm1(-self.shape * np.log(1 - large / self.shape)) if self._scale < 1 else self.profile(large) - 1
+        return np.where(near, series, (rise - large) / large**2)[()]
 
     def curvature(self, u: Points) -> Points:
         return self.mean**2 * self.bend(self.mean * u)
@@ -156,10 +170,15 @@ class Panjer(BatchLaw):
     def _growth(self, k: Points) -> Points:
         return 1 + k / self.shape
 
+    @property
+    def _scale(self) -> float:
+        """The series of `bend` is in powers of s over this. In powers of s, a small shape would overflow it."""
+        return min(1.0, abs(self.shape))
+
     @cached_property
     def _taylor(self) -> FloatArray:
         orders = np.arange(1, SERIES_TERMS + 1)
-        return np.cumprod(self._growth(orders) / (orders + 1))
+        return np.asarray(np.cumprod(self._scale * self._growth(orders) / (orders + 1)) / self._scale)
 
 
 @dataclass(frozen=True)

@@ -96,7 +96,8 @@ class SingleQueue:
         """Of u pressure(u) = slack. It gives all probabilities that do not underflow, even where tau cannot."""
         if not self.has_tail:
             raise Undefined("the queue never builds up, so it has no tail; give it a positive arrival rate")
-        low, high = 0.0, min(self.slack / float(self.pressure(0.0)), self.batch.radius - 1, 1e300)
+        inside = (self.batch.radius - 1) * (1 - ROOT_ERROR / 2)  # A must stay finite at the root
+        low, high = 0.0, min(self.slack / float(self.pressure(0.0)), inside, 1e300)
         # The left side grows, but may overflow or have a pole at `high`; so bisect, 64 ways at once.
         with np.errstate(all="ignore"):
             while high - low > 2 * EPSILON * high:

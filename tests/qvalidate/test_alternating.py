@@ -171,6 +171,21 @@ def test_scipy_laws_act_as_their_tables(law):
     agree(qv.solve(model(0.6, (stats.bernoulli(0.3), law))), qv.solve(table), ["P(1,2)", "Cov[q1,q2]", "Var[delay2]"])
 
 
+@pytest.mark.parametrize(("shape", "chance"), [(1e-7, 0.5), (1e-4, 0.3), (0.06, 0.4), (0.3, 0.7), (0.004, 0.05)])
+def test_rare_wide_batches_give_the_mean_of_equation_1_37(shape, chance):
+    law = stats.nbinom(shape, chance)
+    rate, pairs = law.mean(), law.moment(2) - law.mean()
+    solution = qv.solve(model(0.4, (law, stats.poisson(0.2))), "closed_form")
+    assert solution["E[q1]"].value == close((rate * (1 - rate) + pairs / 2) / (0.4 - rate))
+
+
+@pytest.mark.parametrize(("shape", "chance"), [(1e-4, 1e-3), (1e-7, 1e-6)])
+@pytest.mark.parametrize("method", ["closed_form", "boundary", "chain"])
+def test_a_law_too_wide_to_tabulate_is_refused_and_not_cut(shape, chance, method):
+    with pytest.raises(qv.Error, match="batches of more than 65,536"):
+        qv.solve(model(0.4, (stats.nbinom(shape, chance), stats.poisson(0.2))), method)["E[q1]"]
+
+
 def test_chain_keeps_the_far_tail_of_an_endless_law():
     geometric = model(0.7, "routed_geometric", rates=(0.1, 0.05))
     found = qv.solve(geometric, "chain")["P(17,0)"]

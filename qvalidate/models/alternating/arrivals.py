@@ -33,6 +33,9 @@ MAX_TABLE_SIDE = 256
 MAX_TABULATED = 8192
 """A scipy.stats law without a known generating function must end, or underflow, by this size."""
 UNDERFLOWED = 1e-300
+SMALL_SHAPE = 0.05
+"""With a smaller n, a negative binomial law can put the queue's pole within rounding of its own branch point.
+The recursion then never settles on that pole, so such a law is tabulated if it fits."""
 RAREST_BATCH = 1e-24
 """`transitions` leaves out batches of an endless law that are rarer than this, times the smaller rate.
 
@@ -134,6 +137,8 @@ def _with_known_pgf(law: Any) -> BatchLaw | None:
         case "geom", -1 if "p" in exact:
             return Panjer(1 / exact["p"] - 1, 1.0)
         case "nbinom", 0 if {"n", "p"} <= set(exact):
+            if exact["n"] < SMALL_SHAPE and law.pmf(MAX_TABULATED) < UNDERFLOWED:
+                return None
             return Panjer(exact["n"] * (1 / exact["p"] - 1), float(exact["n"]))
         case "binom", 0 if {"n", "p"} <= set(exact) and exact["n"]:
             return Panjer(exact["n"] * exact["p"], -float(exact["n"]))
