@@ -2,8 +2,10 @@
 
 import itertools
 import math
+from collections import deque
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from flint import ctx
 
@@ -138,6 +140,38 @@ def test_a_stay_is_the_sum_of_its_visits():
     assert sojourn == pytest.approx(1 / (cpu_rate - (1 - leave) * io_rate), rel=1e-13)
     stay = (1 / io_rate + (1 - leave) * (sojourn + wait)) / leave
     assert solution["mean_time_in_system"].value == pytest.approx(stay, rel=1e-13)
+
+
+def timed_jobs(io_rate, cpu_rate, leave, events):
+    """The three times, each measured on the jobs themselves. A job is its start and when it joined its queue."""
+    random, rate = np.random.default_rng(0), io_rate + cpu_rate
+    times = {"mean_cpu_sojourn": [], "mean_io_wait": [], "mean_time_in_system": []}
+    at_cpu, waiting, started = deque(), deque(), 0.0
+    clock = np.cumsum(random.exponential(1 / rate, events)).tolist()
+    for now, (unit, fate) in zip(clock, random.random((events, 2)).tolist(), strict=True):
+        if unit < io_rate / rate:
+            if fate < leave:
+                times["mean_time_in_system"].append(now - started)
+            else:
+                at_cpu.append((started, now))
+            started = now
+            if waiting:
+                started, joined = waiting.popleft()
+                times["mean_io_wait"].append(now - joined)
+        elif at_cpu:
+            start, joined = at_cpu.popleft()
+            times["mean_cpu_sojourn"].append(now - joined)
+            waiting.append((start, now))
+    return times
+
+
+def test_the_times_by_littles_law_are_those_of_timed_jobs():
+    parameters, batches = (1.3, 2.1, 0.35), 50
+    solution = solved(*parameters)
+    for name, times in timed_jobs(*parameters, events=10**6).items():
+        means = [batch.mean() for batch in np.array_split(times, batches)]
+        margin = 4 * np.std(means, ddof=1) / math.sqrt(batches)
+        assert abs(np.mean(means) - solution[name].value) < margin < 0.03 * solution[name].value, name
 
 
 def test_jobs_that_all_leave_at_once_never_queue():

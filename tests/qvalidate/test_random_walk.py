@@ -11,6 +11,7 @@ import qvalidate as qv
 from experiments import random_walks
 from qvalidate.models.multiprogramming.model import Multiprogramming
 from qvalidate.models.random_walk.model import RandomWalk
+from qvalidate.property_checks.choosing import PickingChooser
 
 STEPS = {
     "interior": ("SE", "NW", "S", "W", "SW"),
@@ -265,6 +266,13 @@ def test_the_ergodicity_test_finds_the_limit_of_a_tandem(first, second):
     for rate in (1, 1 + 1e-12):
         with pytest.raises(qv.UnstableError):
             tandem(rate)
+
+
+@pytest.mark.parametrize("load", [0.9, 0.999])
+@given(random=st.randoms(use_true_random=True))
+def test_a_drawn_walk_has_the_heavy_load_that_was_chosen(load, random):
+    drawn = RandomWalk(**RandomWalk.draw(PickingChooser(random.randrange, load, fixed_load=load)))
+    assert load - 1e-12 < drawn.load < 1
 
 
 def test_a_level_below_the_index_is_refused():

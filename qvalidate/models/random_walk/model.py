@@ -16,6 +16,7 @@ from qvalidate.errors import InputError, UnstableError, quoted
 from qvalidate.models.base import CRITICAL_LOAD, Model, State
 from qvalidate.models.fields import RATE_RANGE
 from qvalidate.models.parts import Chooser, Identity, Method, Read
+from qvalidate.models.solvers import Quantities
 
 if TYPE_CHECKING:
     from simulations.systems.recorder import System
@@ -147,7 +148,7 @@ class RandomWalk(Model):
 
         return (compensation(self.walk, [name for name in RISING if name in self.interior]),)
 
-    def quantities(self) -> Mapping[str, Any]:
+    def quantities(self) -> Quantities:
         return {
             "drift_m": lambda: Bounded.of(float(self.walk.drift()[0])),
             "drift_n": lambda: Bounded.of(float(self.walk.drift()[1])),
@@ -190,7 +191,8 @@ class RandomWalk(Model):
 
     @classmethod
     def draw(cls, choose: Chooser) -> dict[str, Any]:
-        """The level falls on average in every region but the origin, which makes the walk ergodic."""
+        """The level falls on average in every region but the origin, which makes the walk ergodic. A step
+        along one axis then brings the load up to the one chosen."""
         scale, load = choose.rate(), choose.load()
 
         def table(always: str, sometimes: str) -> dict[str, float]:
@@ -206,12 +208,19 @@ class RandomWalk(Model):
             rising = {name: rate * load for name, rate in steps.items() if name in RISING}
             return {**steps, **rising, inward: rise}
 
-        return {
+        tables = {
             "interior": table(choose.among(("S", "W", "SW")), "SE NW S W SW"),
             "horizontal": axis("NW", "W"),
             "vertical": axis("SE", "S"),
             "origin": table(choose.among(RISING), "E NE N"),
         }
+        walk = cls(**tables).walk
+        sides = (("horizontal", "E", walk), ("vertical", "N", walk.transposed()))
+        region, step, side = min(sides, key=lambda side: side[2].drift()[1])  # the axis that pulls harder
+        outward, inward = side.horizontal_flows() or (0, 0)
+        if (missing := load * inward - outward) > 0:
+            tables[region][step] = tables[region].get(step, 0.0) + missing / -side.drift()[1]
+        return tables
 
 
 def _check_interior_drift(walk: Walk) -> None:
