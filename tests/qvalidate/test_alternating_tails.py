@@ -268,3 +268,9 @@ def test_cauchys_integral_finds_a_singularity_off_the_positive_axis():
         assert series.log(3 * k) == pytest.approx(math.log(math.comb(2 * k, k)) - k * math.log(32), abs=1e-10)
     with pytest.raises(NotConverged):
         series.log(100)
+
+
+def test_a_tail_at_the_limit_of_rounding_is_not_taken_for_periodic():
+    pmf = [[0.999999, 0.0], [0.0, 0.0], [0.0, 1e-06]]
+    report = qv.tails(qv.model("alternating", load=1e-6, alpha=0.02, arrivals="table", pmf=pmf), splitting=False)
+    assert (report.tails[3].name, report.tails[3].verdict) == ("q2 with q1 = 0", "agree")

@@ -125,3 +125,11 @@ def test_stopping_rule_4_2_ends_too_early_on_the_line():
     assert len(line) == 1
     initial = (line.weight / line.alpha).iloc[0].real
     assert 1e-2 < abs(initial / solution["P(1,4)"].value - 1) < 1e-1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("load", "tie"), [(0.05, 1.0), (1e-6, 0.5)])
+def test_a_tail_beyond_double_precision_is_refused_as_such(load, tie):
+    solution = qv.solve(qv.model("sed", load=load, service_rates=(130, 1.3), tie_probability=1 - tie))
+    with pytest.raises(qv.Error, match="double precision"):
+        solution["total_tail_constant"]

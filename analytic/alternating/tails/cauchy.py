@@ -51,7 +51,8 @@ class FarCoefficients:
         """The logarithm of the coefficient of z^level."""
         from scipy.special import spherical_jn
 
-        gap = min(2.0 ** -int(level).bit_length(), self._log_radius / 2)
+        # A power of 2 shares its circle with both neighbours, so that they are as well resolved as it is.
+        gap = min(2.0 ** -int(level + 1).bit_length(), self._log_radius / 2)
         if gap not in self._circles:
             self._circles[gap] = self._expand(gap)
         circle, orders = self._circles[gap], np.arange(NODES)

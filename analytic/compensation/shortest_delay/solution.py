@@ -54,7 +54,8 @@ class SolvedDelay:
         leading = self.leading
         off_line = leading.region != LINE
         parts = np.exp(leading.log_weight)
-        parts[off_line] /= np.expm1(-log_steps[off_line])
+        steps = log_steps[off_line]
+        parts[off_line] *= np.exp(steps) / -np.expm1(steps)  # a ratio can be too small to invert
         error = 64 * EPSILON * sum(self.tree.speeds) * float(np.abs(parts).sum())
         log_decay = self.tree.box * float(leading.log_alpha[0].real)
         return Bounded(float(parts.sum().real), error) * at_origin(self.scale, log_decay)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from analytic.compensation.shortest_delay import convergence
 from analytic.compensation.shortest_delay.solution import SolvedDelay, solve_delay
 from analytic.compensation.shortest_delay.tree import DelayTree
-from analytic.errors import NotApplicable
+from analytic.errors import NotApplicable, TooLarge
 from analytic.precision import exact_load
 from qvalidate import options
 from qvalidate.models.parts import Analysis, Asymptote, Method
@@ -79,8 +79,7 @@ def _solve(model: ShortestDelay, box: int | None = None) -> Analysis:
     load = exact_load(model.arrival_rate, model.service_rates)
     tree = DelayTree(load, model.speeds, model.tie_probability, _box(model, box))
     solved = solve_delay(tree)
-    visible = max(BOX_RANGE[0], int(VISIBLE_DECAY / (-sum(tree.speeds) * tree.log_load)))
-    for_tails = cache(lambda: solved if tree.box <= visible else solve_delay(replace(tree, box=visible)))
+    for_tails = cache(partial(_with_visible_edge, solved))
     queues = replace(tree.queues, arrival_rate=model.arrival_rate, service_rates=model.service_rates)
     quantities: Quantities = {
         "box": lambda: tree.box,
@@ -98,6 +97,18 @@ def _solve(model: ShortestDelay, box: int | None = None) -> Analysis:
         lambda: term_rows(solved.terms, solved.depths, ("x", "y"), solved.scale.value),
         partial(_notes, model),
     )
+
+
+def _with_visible_edge(solved: SolvedDelay) -> SolvedDelay:
+    """The solution for a box so small that the states on its edge do not underflow."""
+    tree = solved.tree
+    visible = max(BOX_RANGE[0], int(VISIBLE_DECAY / (-sum(tree.speeds) * tree.log_load)))
+    try:
+        return solved if tree.box <= visible else solve_delay(replace(tree, box=visible))
+    except TooLarge:
+        raise NotApplicable(
+            "with these rates and so light a load, the tail sets in at states too rare for double precision"
+        ) from None
 
 
 def _notes(model: ShortestDelay) -> list[str]:
