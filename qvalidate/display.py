@@ -18,6 +18,8 @@ MAX_SHOWN = 60
 class Tabular(ABC):
     """A result that has a headline and rows."""
 
+    __iter__ = None  # some are indexed by measures, which Python would take for a sequence
+
     @abstractmethod
     def _headline(self) -> str: ...
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import difflib
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from analytic import errors as analytic
 from simulations.errors import SimulationError
@@ -58,3 +60,13 @@ def quoted(value: object, width: int = 60) -> str:
     """A user's value, short enough for one line of a message."""
     text = repr(value)
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def failure(error: BaseException) -> str:
+    """A user's exception in one line, with the innermost place in their own code."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    ours = {Path(__file__).parents[1] / package for package in ("qvalidate", "analytic", "simulations")}
+    own = [frame for frame in frames if "site-packages" not in frame.filename and not frame.filename.startswith("<")]
+    own = [frame for frame in own if not {*Path(frame.filename).parents} & ours]
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:500]}{place}"

@@ -24,8 +24,6 @@ class Probe:
     """A function of the times of one class of customers, to be summed over them."""
 
     customer_class: int
-    width: int
-    """The number of times that are measured on each."""
     function: Callable[[FloatArray], FloatArray]
     """One customer per row in, one value per customer out."""
     histogram: bool = False
@@ -71,9 +69,12 @@ class Replication:
     occupancy: FloatArray
     """[stage, state]: the time spent there."""
     trace: FloatArray
-    """[snapshot, coordinate]: the state at each snapshot; for splitting, the weighted mean of the target."""
+    """[snapshot, coordinate]: the state at each snapshot; for splitting, the means of the target and of the
+    total since the snapshot before."""
     tallies: tuple[tuple[Tally, ...], ...] = ()
     """[stage][probe]"""
+    rounds: float | None = None
+    """For splitting: the steps that each line of walkers made in the last stage."""
 
 
 def stage_of(snapshot: int) -> int:

@@ -16,7 +16,7 @@ from analytic.arrays import FloatArray, IntArray
 from analytic.bounded import EPSILON, Bounded
 from analytic.chain.keys import index_in
 from analytic.chain.region import Dynamics, Region
-from analytic.chain.stage import solve_stage
+from analytic.chain.stage import Stage, solve_stage
 from analytic.errors import NotConverged, TooLarge
 from analytic.laws import StateFunction
 
@@ -29,8 +29,9 @@ FLAT = 3.0
 """A fall in the logarithm below this says nothing about the decay."""
 SAFETY = 1e4
 """The error falls as the leak does, times a power of the size of the region, for which this allows."""
+GAIN = 1e-2
 SMALLEST = 1e-305
-MAX_STAGES = 100
+MAX_STAGES = 200
 
 
 class TruncatedChain:
@@ -52,6 +53,7 @@ class TruncatedChain:
         self._omitted = dynamics.omitted_rate
         self._region = Region(dynamics, max_states)
         self._previous = self._current = solve_stage(self._region)
+        self._since: list[Stage] = []
         self._exhausted: TooLarge | None = None
 
     @property
@@ -95,7 +97,7 @@ class TruncatedChain:
 
     def _has_converged_before(self) -> bool:
         """The change between two regions bounds the error only if the second is much the better one."""
-        return self._current.leak <= 1e-2 * self._previous.leak or self._current.leak <= self._floor
+        return self._current.leak <= GAIN * self._previous.leak or self._current.leak <= self._floor
 
     def _is_transient(self, function: StateFunction) -> bool:
         """Whether a function that is zero on the region lives only on single states that are transient."""
@@ -137,12 +139,16 @@ class TruncatedChain:
         try:
             self._forecast(float(fallen.min() - math.log(1 + stage.distances.max())))
             self._region.grow(stage.edge, hot, goals)
-            self._previous, self._current = stage, solve_stage(self._region)
+            self._current = solve_stage(self._region)
         except TooLarge as error:
             self._exhausted = TooLarge(
                 f"{error}; use an analytic method or simulation, or a lower load (an unstable model ends here too)"
             )
             return False
+        # Compare with the latest region that is much the worse one; a heavy tail takes several stages for that.
+        self._since.append(stage)
+        while self._since and self._current.leak <= GAIN * self._since[0].leak:
+            self._previous = self._since.pop(0)
         return True
 
     def _forecast(self, fallen: float) -> None:

@@ -60,7 +60,7 @@ def main(folder: str = "reports") -> int:
         Paragraph(
             "Among the runs that were not marked too short. The shortest runs of each model lie 10% above the length "
             "at which half are. Mean, variance and correlation are E[q1+q2], Var[q1] and Corr[q1,q2]. Tail and rare "
-            "are the tails of q1+q2 near 1e-2 and 1e-4 (for splitting, tail is near 1e-9). Quantile is its 95% "
+            "are the tails of q1+q2 near 1e-2 and 1e-4 (for splitting, tail is near 1e-6). Quantile is its 95% "
             "point, and time is the mean sojourn or delay."
         ),
         coverage_table(rows),

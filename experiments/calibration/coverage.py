@@ -17,7 +17,7 @@ Mapper = Callable[[Callable[[int], Any], Iterable[int]], Iterable[Any]]
 
 AT_THE_LINE = 1.1
 """The shortest runs are this many times the length at which half of all runs are marked too short."""
-PILOT_SEEDS = range(10**6, 10**6 + 12)
+PILOT_SEEDS = range(10**6, 10**6 + 8)
 POISSON = {"alpha": 0.6, "arrivals": "independent_poisson"}
 
 
@@ -31,7 +31,7 @@ class Case:
 
 
 def cases() -> list[Case]:
-    jsq = {load: qv.model("jsq", load=load) for load in (0.5, 0.7, 0.9, 0.99)}
+    jsq = {load: qv.model("jsq", load=load) for load in (0.1, 0.5, 0.7, 0.9, 0.99)}
     sed = qv.model("sed", load=0.8, service_rates=(0.7, 2.1), tie_probability=0.3)
     orbit = qv.model("orbit", arrival_rate=3, service_rate=7, retrial_rate=2.5)
     alternating = qv.model("alternating", **POISSON, rates=(0.45, 0.28))
@@ -40,13 +40,13 @@ def cases() -> list[Case]:
         Case("compiled", jsq[0.99], 1000, (AT_THE_LINE,)),
         Case("simpy", jsq[0.5], 200),
         *(Case("simpy", model, 200, (AT_THE_LINE,)) for model in (jsq[0.9], sed, orbit, alternating)),
-        Case("splitting", jsq[0.7], 200, (AT_THE_LINE, 4)),
-        *(Case("splitting", model, 200, (AT_THE_LINE,)) for model in (sed, orbit, alternating)),
+        Case("splitting", jsq[0.5], 200, (AT_THE_LINE, 3)),
+        *(Case("splitting", model, 200, (AT_THE_LINE,)) for model in (jsq[0.1], jsq[0.7], orbit, alternating)),
     ]
 
 
 def measures_of(case: Case) -> dict[str, str]:
-    """By kind. The tail is the 1% one, or for splitting the 1e-9 one; "rare" is met a few times in a short run."""
+    """By kind. The tail is the 1% one, or for splitting the 1e-6 one; "rare" is met a few times in a short run."""
     solution = qv.solve(case.model, "chain" if case.model.slotted else None)
 
     def tail(beyond: float) -> str:
@@ -54,7 +54,7 @@ def measures_of(case: Case) -> dict[str, str]:
 
     kinds = {"mean": "E[q1+q2]", "variance": "Var[q1]"}
     if case.engine == "splitting":
-        return {**kinds, "tail": tail(1e-9)}
+        return {**kinds, "tail": tail(1e-6)}
     others = {"correlation": "Corr[q1,q2]", "quantile": "Quantile[q1+q2,0.95]"}
     return {
         **kinds,
@@ -65,18 +65,22 @@ def measures_of(case: Case) -> dict[str, str]:
     }
 
 
-def _shortfall(case: Case, measures: list[str], events: int, seed: int) -> float:
-    run = qv.simulate(case.model, case.engine, measures=measures, events=events, seed=seed, workers=1, controls=False)
-    return max(sample.length.shortfall for sample in run._samples)
+def _is_too_short(case: Case, measures: list[str], events: int, seed: int) -> bool:
+    settings = {"events": events, "seed": seed, "workers": 1, "controls": False}
+    return qv.simulate(case.model, case.engine, measures=measures, **settings).too_short
 
 
 def too_short_line(case: Case, measures: list[str], mapper: Mapper) -> float:
-    events = 10**6 if case.engine == "splitting" else 10**4
-    while (shortfall := _shortfall(case, measures, events, PILOT_SEEDS[0])) > 1.5:
-        events = int(events * min(shortfall, 4))
-    for _ in range(2):
-        events = int(events * np.median(list(mapper(partial(_shortfall, case, measures, events), PILOT_SEEDS))))
-    return events
+    """By doubling on one seed, and then bisection on the share of runs that are marked."""
+    events = 10**4
+    while _is_too_short(case, measures, events, PILOT_SEEDS[0]):
+        events *= 2
+    low, high = events / 3, events * 1.5
+    for _ in range(4):
+        middle = (low * high) ** 0.5
+        marked = np.mean(list(mapper(partial(_is_too_short, case, measures, int(middle)), PILOT_SEEDS)))
+        low, high = (middle, high) if marked > 0.5 else (low, middle)
+    return (low * high) ** 0.5
 
 
 def _covers(case: Case, truth: dict[str, float], events: int, seed: int) -> list[list[bool]] | None:

@@ -28,6 +28,9 @@ class Discrepancy:
     ratio: Bounded
     power: Bounded
     constant: Bounded
+    is_closing: bool
+    """Whether the asymptote is nearer at the last level than at the one before. A wrong ratio or power ends by
+    moving away, whereas a right one that sets in late can look wrong on its way in."""
 
 
 def measured(levels: Sequence[int], logs: Sequence[Bounded]) -> Discrepancy:
@@ -39,6 +42,7 @@ def measured(levels: Sequence[int], logs: Sequence[Bounded]) -> Discrepancy:
         _limit(np.diff(steps) / n[:-2], 4 * noise / n[-3]),
         _limit((2 * steps[:-1] - steps[1:]) / math.log(2), 9 * noise),
         _limit(r, noise),
+        bool(abs(r[-1]) < abs(r[-2])),
     )
 
 
@@ -47,7 +51,8 @@ def judge(found: Discrepancy, last_level: int, accuracy: float, tolerance: float
     parts = (("ratio", found.ratio, accuracy), ("power", found.power, 100 * accuracy))
     for name, limit, allowed in (*parts, ("constant", found.constant, accuracy * (1 + last_level))):
         if abs(limit.value) > CLEAR * limit.error + allowed:
-            return Verdict.DISAGREE, name
+            is_late = found.is_closing and name != "constant"
+            return (Verdict.INCONCLUSIVE, None) if is_late else (Verdict.DISAGREE, name)
     if abs(found.constant.value) + 3 * found.constant.error <= tolerance:
         return Verdict.AGREE, None
     return Verdict.INCONCLUSIVE, None

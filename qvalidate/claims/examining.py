@@ -10,12 +10,11 @@ import numpy as np
 from qvalidate.claims.entries import Claim
 from qvalidate.claims.judging import Finding, claimed_range, judge
 from qvalidate.claims.right_values import Answer, RightValues
-from qvalidate.errors import Error, InputError
+from qvalidate.errors import Error, InputError, failure
 from qvalidate.estimate import Kind
 from qvalidate.parallel import Progress
 from qvalidate.validation.comparison import gap
 from qvalidate.validation.look_alikes import likely_mistake
-from qvalidate.validation.user_code import failure
 from qvalidate.verdict import Verdict
 
 MAX_SIMULATED = 20

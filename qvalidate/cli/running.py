@@ -13,11 +13,10 @@ from typing import Any
 import typer
 
 from qvalidate.cli.terminal import show
-from qvalidate.errors import Error
+from qvalidate.errors import Error, failure
 from qvalidate.files import to_json
 from qvalidate.parallel import Progress, no_progress
 from qvalidate.report.document import Block
-from qvalidate.validation.user_code import failure
 from qvalidate.verdict import Verdict
 
 STATUS = {None: 0, Verdict.AGREE: 0, Verdict.DISAGREE: 1, Verdict.INCONCLUSIVE: 3}

@@ -89,7 +89,7 @@ class Pointwise:
         bad = np.broadcast_to(np.isnan(values) if infinite else ~np.isfinite(values), len(points))
         if bad.any():
             point = ", ".join(f"{name}={x:g}" for name, x in zip(self.names, points[bad.argmax()], strict=False))
-            raise UnsupportedError(f"the expression is infinite or undefined at {point}; keep divisors away from 0")
+            raise UnsupportedError(f"the expression is undefined, or too large for double precision, at {point}")
         return values
 
     def _value(self, node: Node, points: AnyArray) -> FloatArray:

@@ -66,6 +66,12 @@ class Model(BaseModel):
             raise self._explain(error) from None
         if not self.state_variables:
             raise InputError(f"{self.name} names no state variables; set state_variables = ('q', ...) in the class")
+        groups = (self.state_variables, self.derived_variables, *self.customer_variables)
+        if any(isinstance(names, str) or not all(str(name).isidentifier() for name in names) for names in groups):
+            raise InputError(
+                f"the variables of {self.name} must be tuples of names, as state_variables = ('q',) "
+                "and customer_variables = (('wait', 'sojourn'),)"
+            )
         self.check()
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -114,6 +120,8 @@ class Model(BaseModel):
 
     def check(self) -> None:
         """Raise InputError if the parameters do not fit together, or UnstableError."""
+        if callable(self.load):
+            raise InputError(f"load of {self.name} must be a property; put @property above it")
         if self.load is not None and not self.load < CRITICAL_LOAD:
             raise UnstableError(f"{self.name} is unstable: it needs {self.stability}, but the load is {self.load:.6g}")
 
@@ -128,7 +136,7 @@ class Model(BaseModel):
             raise InputError(f"{cls.name} cannot be set by its load; give its rates instead")
 
         def excess(rate: float) -> float:
-            return (light.model_copy(update={"arrival_rate": rate}).load or 0.0) / load - 1
+            return (cls.model_construct(**{**light.parameters, "arrival_rate": rate}).load or 0.0) / load - 1
 
         rate = load * tiny / light.load  # right already if the load is proportional to the rate
         if abs(excess(rate)) > 1e-15:

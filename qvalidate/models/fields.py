@@ -18,6 +18,7 @@ def checked(requirement: str, test: Callable[[float], bool], convert: Callable[[
     """A pydantic validator for a finite number that passes `test`."""
 
     def validate(value: object) -> Any:
+        value = value.item() if isinstance(value, np.generic) else value
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise ValueError(f"must be {requirement}")
         if not (abs(value) < 1e300 and math.isfinite(value) and test(float(value))):  # type: ignore[operator]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from itertools import starmap
 from operator import sub
@@ -24,7 +23,7 @@ class StepTable:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.initial = tuple(model.initial_state())
+        self.initial = tuple(np.ravel(model.initial_state()).tolist())
         self.omitted_rate = model.omitted_rate
         self.observe = model.observe
         if len(self.initial) < len(model.state_variables):
@@ -71,7 +70,7 @@ class StepTable:
         for move, rate in steps:
             if not all(isinstance(part, int | np.integer) for part in move):
                 raise InputError(f"{where} gives a state that is not made of integers")
-            if not (hasattr(rate, "__float__") and 0 < rate < math.inf):
+            if not (hasattr(rate, "__float__") and 0 < rate < 1e300):
                 raise InputError(f"{where} gives the rate {quoted(rate)}; rates must be finite and not negative")
             if self.model.slotted or any(move):
                 merged[move] = merged.get(move, 0.0) + float(rate)

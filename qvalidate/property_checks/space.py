@@ -8,12 +8,12 @@ from contextlib import suppress
 from typing import Any
 
 from qvalidate import options
-from qvalidate.errors import Error, InputError, quoted, unknown
+from qvalidate.errors import Error, InputError, failure, quoted, unknown
 from qvalidate.models.base import Model
 from qvalidate.models.catalogue import build
 from qvalidate.models.text import describe, plain
 from qvalidate.property_checks.choosing import MIN_LOAD, Pick, PickingChooser
-from qvalidate.validation.user_code import class_of, failure
+from qvalidate.validation.user_code import class_of
 
 MAX_LOAD = 0.99
 HIGHEST_LOAD = 0.999999

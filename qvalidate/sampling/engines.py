@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from types import MappingProxyType
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qvalidate.errors import UnsupportedError
-from qvalidate.measures.parser import Measure
+from qvalidate.errors import Error, InputError, UnsupportedError, failure
+from qvalidate.measures.parser import Measure, Vocabulary
 from qvalidate.measures.statistics import is_probability
 from qvalidate.measures.tree import Node, Statistic
 from qvalidate.models.base import Model
@@ -19,8 +20,12 @@ from qvalidate.parallel import can_be_sent, gather, in_threads, processes
 from qvalidate.sampling import run_length
 from qvalidate.sampling.estimator import Estimator, probes_for
 from qvalidate.sampling.levels import target_for
-from qvalidate.sampling.sample import Sample
-from simulations.observations import Replication
+from qvalidate.sampling.sample import FEW, Sample
+from simulations.errors import SimulationError
+from simulations.observations import Probe, Replication
+
+if TYPE_CHECKING:
+    from simulations.systems.recorder import System
 
 REPLICATIONS = 32
 FAR_TOO_SHORT = 4
@@ -57,13 +62,11 @@ class Engine:
 
 
 def _simpy(job: Job) -> dict[Measure, Estimator]:
-    from simulations.systems.recorder import replicate
-
     system = job.model.system()
     if system is None:
         raise UnsupportedError(f"{job.model.name} has no SimPy model; use the compiled engine, or define system()")
     probes = probes_for(job.model, job.measures)
-    one = partial(replicate, system, job.events // REPLICATIONS, list(probes.values()))
+    one = partial(_replicate_system, system, job.model.vocabulary, job.events // REPLICATIONS, list(probes.values()))
     if job.workers == 1 or job.events <= IN_PROCESS or not can_be_sent(one):
         replications = []
         for seed in job.seeds():
@@ -77,6 +80,19 @@ def _simpy(job: Job) -> dict[Measure, Estimator]:
     return dict.fromkeys(job.measures, Estimator(job.model, sample, sample.states, list(probes)))
 
 
+def _replicate_system(
+    system: System, vocabulary: Vocabulary, events: int, probes: Sequence[Probe], seed: np.random.SeedSequence
+) -> Replication:
+    from simulations.systems.recorder import Shape, replicate
+
+    try:
+        return replicate(system, Shape(vocabulary.groups[0], vocabulary.groups[1:]), events, probes, seed)
+    except (Error, SimulationError):
+        raise
+    except Exception as error:  # SimPy raises a copy, whose cause has the place in the user's process
+        raise InputError(f"the SimPy model failed with {failure(error.__cause__ or error)}") from error
+
+
 def _compiled(job: Job) -> dict[Measure, Estimator]:
     from simulations.walker.plain import replicate
     from simulations.walker.table import Table
@@ -85,8 +101,21 @@ def _compiled(job: Job) -> dict[Measure, Estimator]:
         return replicate(Table(StepTable(job.model)), job.events // REPLICATIONS, seeds, report)
 
     replications = _over_threads(job, share, job.seeds(), lambda done: job.on_progress(done / job.events))
-    sample = Sample(replications, run_length.of_paths(_traces(replications)))
+    length = run_length.of_paths(_traces(replications))
+    if _misses_a_coordinate(job.model, replications):
+        length = replace(length, shortfall=max(length.shortfall, FAR_TOO_SHORT))
+    sample = Sample(replications, length)
     return dict.fromkeys(job.measures, walk_estimator(job.model, sample, controlled=job.controls))
+
+
+def _misses_a_coordinate(model: Model, replications: Sequence[Replication]) -> bool:
+    """Whether some coordinate can change but hardly ever did, as for a server that breaks down once in 1e9 steps."""
+    still = sum(np.ptp(replication.states, axis=0) > 0 for replication in replications) < FEW
+    if not np.any(still):
+        return False
+    table = StepTable(model)
+    kinds = np.unique(table.kinds(replications[0].states))
+    return bool((table.moves[kinds].any(axis=(0, 1)) & still).any())
 
 
 def walk_estimator(model: Model, sample: Sample, *, controlled: bool) -> Estimator:
@@ -115,7 +144,7 @@ def _splitting(job: Job) -> dict[Measure, Estimator]:
         ensembles = _over_threads(
             job, share, job.seeds(index), lambda done: job.on_progress((index * each + done) / job.events)
         )
-        sample = Sample(ensembles, run_length.of_ensembles(_traces(ensembles)), weighted=True)
+        sample = Sample(ensembles, run_length.of_ensembles(_traces(ensembles)))
         return Estimator(job.model, sample, job.model.observe(sample.states))
 
     estimators = {event: estimator(index, event) for index, event in enumerate(events)}

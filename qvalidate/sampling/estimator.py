@@ -29,7 +29,7 @@ def probes_for(model: Model, measures: Sequence[Measure]) -> dict[Node, Probe]:
         for expression in expressions_of(measure.tree):
             if group := vocabulary.group_of(expression):
                 function = Pointwise(expression, vocabulary.groups[group])
-                probes[expression] = Probe(group - 1, len(function.names), function, expression in ranked)
+                probes[expression] = Probe(group - 1, function, expression in ranked)
     return probes
 
 

@@ -99,7 +99,7 @@ def ratio_weights(lengths: FloatArray) -> FloatArray:
 def controlled_weights(lengths: FloatArray, controls: FloatArray) -> FloatArray | None:
     """As `ratio_weights`, but the weights also make the mean of each control 0: the regression estimator.
 
-    `controls` has a column of totals per control. None if they are collinear, or one replication dominates.
+    `controls` has a column of totals per control. None if the regression cannot be trusted.
     """
     norms = np.linalg.norm(controls, axis=0)
     if not norms.all():
@@ -111,7 +111,12 @@ def controlled_weights(lengths: FloatArray, controls: FloatArray) -> FloatArray 
     kept = _kept(len(lengths))
     regressors = np.column_stack([lengths / lengths.mean(), instruments[:, 1:]])
     systems = np.einsum("wr,ri,rj->wij", kept, regressors, basis)
-    return np.asarray(kept * (np.linalg.inv(systems)[:, :, 0] @ basis.T) / lengths.mean())
+    weights = kept * (np.linalg.inv(systems)[:, :, 0] @ basis.T)
+    # Where the states that balance a control were never visited, its totals lie far from 0. The regression would then
+    # extrapolate, and fit so well that the jackknife shows nothing. Chance alone gives about 1 + controls / 23 here.
+    if len(lengths) * (weights[0] ** 2).sum() > 2 + controls.shape[1] / 3:
+        return None
+    return np.asarray(weights / lengths.mean())
 
 
 def _kept(count: int) -> FloatArray:

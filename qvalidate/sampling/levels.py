@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 LEVELS = 128
 """Between the initial state and an event of one condition; half as many for each of two."""
+TIME_DEPTH = 30
+"""Levels that the tail of a customer's time typically occupies."""
 
 StateValues = Callable[[IntArray], FloatArray]
 
@@ -28,20 +30,27 @@ def target_for(model: Model, event: Node | None) -> Target:
     def total(states: IntArray) -> FloatArray:
         return np.asarray(np.abs(states).sum(axis=1), dtype=float)
 
+    start = np.array([model.initial_state()])
+
+    def depth(level: Callable[[IntArray], IntArray]) -> int:
+        """The most levels met when the state variables grow together, or one of them alone."""
+        axes = np.eye(len(model.state_variables), start.shape[1], dtype=np.int64)
+        rays = (start + np.arange(LEVELS)[:, None] * direction for direction in (axes.sum(axis=0), *axes))
+        return max(len(np.unique(level(ray))) for ray in rays)
+
     group = model.vocabulary.group_of(event) if event else None
     if event and group and (chance := _time_tail(model, event, group)):
-        # The logarithm of a Poisson tail is about quadratic, so its root moves evenly with the queue.
-        return Target(
-            chance,
-            lambda states: _levels(5 * np.sqrt(-np.log(np.clip(chance(states), 1e-280, 1)))),
-            LEVELS + 1,
-        )
+
+        def by_chance(states: IntArray) -> IntArray:
+            # The logarithm of a Poisson tail is about quadratic, so its root moves evenly with the queue.
+            return _levels(5 * np.sqrt(-np.log(np.clip(chance(states), 1e-280, 1))))
+
+        return Target(chance, by_chance, LEVELS + 1, TIME_DEPTH)
     if event is None or group or not is_event(event):
-        return Target(total, lambda states: _levels(10 * np.log1p(total(states))), LEVELS + 1)
+        return Target(total, lambda states: _levels(10 * np.log1p(total(states))), LEVELS + 1, LEVELS)
 
     assert isinstance(event, Operation)
     first, *others = (_distance(model, test) for test in event.operands)
-    start = np.array([model.initial_state()])
     distances: list[StateValues] = [first]
     if others:
         distances.append(lambda states: np.sum([other(states) for other in others], axis=0))
@@ -52,7 +61,7 @@ def target_for(model: Model, event: Node | None) -> Target:
         parts = [_levels(distance(states) / unit, count) for distance, unit in zip(distances, units, strict=True)]
         return np.asarray(np.ravel_multi_index(parts, (count + 1,) * len(parts)))
 
-    return Target(_observed(model, event), level, (count + 1) ** len(distances))
+    return Target(_observed(model, event), level, (count + 1) ** len(distances), depth(level))
 
 
 def _levels(distances: FloatArray, most: int = LEVELS) -> IntArray:

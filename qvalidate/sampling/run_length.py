@@ -22,6 +22,9 @@ NOISE = 0.02
 """The sum of autocorrelations stops at the first one below this."""
 RISE_TIMES = 3
 """An ensemble's warm-up, in multiples of the time that it takes to bring its target half its weight."""
+DRIFT_ERRORS = 3.5
+LEAST_DRIFT = 0.005
+"""An ensemble still drifts if a mean changes by this many standard errors, and by this share of itself."""
 
 
 @dataclass(frozen=True)
@@ -77,14 +80,28 @@ def _ranks(values: FloatArray) -> FloatArray:
 
 
 def of_ensembles(traces: FloatArray) -> RunLength:
-    """From traces[replication, snapshot, 0], the weight on the target, which must have levelled off."""
+    """From traces[replication, snapshot]: the means of the target and of the total, which must have levelled off."""
     window = 8
     typical = np.median(traces[:, :, 0].reshape(len(traces), -1, window).mean(axis=2), axis=0)
     level = np.median(typical[-len(typical) // 3 :])
     if level == 0:
         return RunLength(1.0, len(CUTS) - 1, 1 + RISE_TIMES / CUTS[-1])
     rise = (1 + int(np.argmax(np.abs(typical - level) <= abs(level) / 2))) * window / SNAPSHOTS
-    return RunLength(rise, _first_stage(RISE_TIMES * rise), RISE_TIMES * rise / CUTS[-1])
+    # A drift too small to be seen can still bias the mean, so one more stage is discarded after it has faded.
+    steady = [not _drifts(traces[:, round(cut * SNAPSHOTS) :]) for cut in CUTS[:-1]]
+    if not any(steady):
+        return RunLength(1.0, len(CUTS) - 1, max(RISE_TIMES * rise, 0.5) / CUTS[-1])
+    stage = max(_first_stage(RISE_TIMES * rise), steady.index(True) + 1)
+    return RunLength(rise, stage, RISE_TIMES * rise / CUTS[-1])
+
+
+def _drifts(traces: FloatArray) -> bool:
+    """Whether the ensembles agree on a change between the two halves."""
+    half = traces.shape[1] // 2
+    changes = traces[:, -half:].mean(axis=1) - traces[:, :half].mean(axis=1)
+    changes = changes / np.maximum(np.abs(traces.mean(axis=(0, 1))), 1e-300)
+    noise = changes.std(axis=0, ddof=1) / np.sqrt(len(changes))
+    return bool((np.abs(changes.mean(axis=0)) > np.maximum(DRIFT_ERRORS * noise, LEAST_DRIFT)).any())
 
 
 def _first_stage(warm_up: float) -> int:

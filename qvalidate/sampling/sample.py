@@ -19,13 +19,14 @@ FEW = 6
 """A mean that rests on values which fewer replications reached may rest on values that none reached."""
 EDGE_SHARE = 0.5
 """A mean rests on some values if they make up this share of it."""
+CYCLE = 3
+"""Steps in a typical cycle of a chain in light traffic."""
 
 
 class Sample:
-    """`weighted` marks the ensembles of splitting, whose visits are far from equally heavy."""
-
-    def __init__(self, replications: Sequence[Replication], length: RunLength, *, weighted: bool = False) -> None:
-        self.length, self.count, self._weighted = length, len(replications), weighted
+    def __init__(self, replications: Sequence[Replication], length: RunLength) -> None:
+        self.length, self.count = length, len(replications)
+        self._rounds = replications[0].rounds  # only for splitting, whose visits are far from equally heavy
         self.events = sum(replication.events for replication in replications)
         times = [replication.occupancy[length.stage :].sum(axis=0) for replication in replications]
         visited = np.concatenate(
@@ -68,8 +69,9 @@ class Sample:
         elif rests_on(self.count // 2):
             grain = 0.0
         else:
-            # Where controls pin the mean on the visited states, the unvisited ones still count.
-            grain = 0.0 if self._weighted else float(reached[-1]) / self.events
+            # Where controls pin the mean on the visited states, the unvisited ones still count. Ensembles move in
+            # step, so in a nearly periodic chain they all end in the same part of a cycle.
+            grain = float(CYCLE * mass.sum() / self._rounds if self._rounds else reached[-1] / self.events)
             return Replicated(usual + self._controlled @ totals, self.count - 1 - self.controls, grain)
         grain = max(grain, float(np.abs(totals).max() / self._durations.sum()) / 2)
         return Replicated(usual + self._plain @ totals, self.count - 1, grain)
@@ -104,7 +106,7 @@ class Sample:
     def independent_looks(self) -> float:
         """The length of the run in relaxation times. The snapshots resolve it only down to their spacing; below
         that, the variance between replications gives it, and both are doubled to allow for their own noise."""
-        if self._weighted or self.length.too_short:
+        if self._rounds or self.length.too_short:
             return 1.0 if self.length.too_short else self.count
         looks = []
         for column in (*self.states.T, self.states.sum(axis=1)):

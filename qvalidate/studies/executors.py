@@ -9,10 +9,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from qvalidate.errors import Error, InputError, quoted
+from qvalidate.errors import Error, InputError, failure, quoted
 from qvalidate.parallel import POLL, processes
 from qvalidate.studies.outcome import FAILED, Outcome, Task, work_on
-from qvalidate.validation.user_code import failure
 
 CONNECT_SECONDS = 5
 REMOTE_WINDOW = 1000

@@ -25,9 +25,8 @@ from typing import Any
 
 import numpy as np
 
-from qvalidate.errors import InputError
+from qvalidate.errors import InputError, failure
 from qvalidate.validation.command_solver import CommandSolver
-from qvalidate.validation.user_code import failure
 
 OUR_PACKAGES = ("qvalidate", "analytic", "simulations")
 BOOKKEEPING = ("_abc_impl", "model_config")

@@ -12,11 +12,10 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any, Self
 
-from qvalidate.errors import Error, InputError
+from qvalidate.errors import Error, InputError, failure
 from qvalidate.estimate import Estimate
 from qvalidate.models.catalogue import build
 from qvalidate.validation.comparison import Check, Row, Status
-from qvalidate.validation.user_code import failure
 from qvalidate.validation.validating import validate
 from qvalidate.verdict import Verdict
 

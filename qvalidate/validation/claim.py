@@ -28,6 +28,8 @@ class Claim:
     solution: Solution | None = None
     """If it is one of our own."""
     window: Window | None = None
+    method: str | None = None
+    """Our method, if a user's solver hands back its solution: that route cannot confirm itself."""
 
 
 def own_claim(solution: Solution) -> Claim:

@@ -107,6 +107,8 @@ class Simulations:
             self.ledger.refuse(engine, str(error), measures)
             return None
         note = "a second, longer run after a rejection" if purpose == 2 else ""
+        if engine == "simpy" and "compiled" in self.runs and self.runs["compiled"].too_short:
+            run.too_short = True  # what the longer walk has missed, this run has missed too
         self.ledger.enter(engine, run.estimate, measures, too_short=run.too_short, note=note)
         if purpose < 2:
             self.runs[engine] = run
@@ -120,7 +122,7 @@ class Simulations:
 
     def _advise(self, run: Run, measures: Sequence[Measure]) -> None:
         if run.too_short:
-            needed = max(run._length * run._shortfall(None), self._events_to_relax(run))
+            needed = max(run._length * max(run._shortfall(None), 2), self._events_to_relax(run))
             self.notes.append(
                 f"{run.engine}: {run._length:.0e} events are too short to be evidence; it needs {needed:.0e} or more."
             )

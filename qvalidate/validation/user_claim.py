@@ -11,7 +11,7 @@ import numpy as np
 
 from analytic.arrays import FloatArray, IntArray
 from analytic.errors import AnalyticError
-from qvalidate.errors import Error, InputError, SolverError, UnsupportedError, quoted, translated
+from qvalidate.errors import Error, InputError, SolverError, UnsupportedError, failure, quoted, translated
 from qvalidate.estimate import Estimate
 from qvalidate.measures.exact import Evaluator
 from qvalidate.measures.means import viewed_times
@@ -23,7 +23,7 @@ from qvalidate.options import MAX_MEASURES
 from qvalidate.solving import MAX_WINDOW, Solution
 from qvalidate.validation.claim import Claim, own_claim
 from qvalidate.validation.states import ball, flood
-from qvalidate.validation.user_code import failure, load
+from qvalidate.validation.user_code import load
 from qvalidate.validation.window import Window
 
 Solver = Callable[[Any], Any]
@@ -52,10 +52,15 @@ def user_claim(model: Model, solver: Solver, tolerance: float, reference: Callab
     if isinstance(result, Solution):
         # Its joint law and its values are judged, but it is a solution to whatever model the solver chose.
         own = own_claim(result)
+        method = result.method if result.model.parameters == model.parameters else None
         same_space = type(result.model) is type(model)
-        return Claim(name, own.value, model.default_measures(), own.probabilities if same_space else None)
-    if hasattr(result, "to_dict") and getattr(result, "ndim", 0) == 1 and not np.issubdtype(type(result.index[0]), int):
-        result = result.to_dict()  # a pandas Series of measures
+        return Claim(
+            name, own.value, model.default_measures(), own.probabilities if same_space else None, method=method
+        )
+    if hasattr(result, "to_dict") and getattr(result, "ndim", 0) == 1:
+        result = result.to_dict()  # a pandas Series
+    if isinstance(result, Mapping) and len(model.state_variables) == 1:
+        result = {(key,) if isinstance(key, int | np.integer) else key: value for key, value in result.items()}
     if isinstance(result, Mapping) and not (result and all(isinstance(key, tuple) for key in result)):
         return _values_claim(model, name, result, tolerance)
     best = reference()

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import importlib
 import sys
-import traceback
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from qvalidate.errors import InputError, quoted, unknown
+from qvalidate.errors import InputError, failure, quoted, unknown
 from qvalidate.models.base import Model
 from qvalidate.models.catalogue import model_class
 
@@ -25,9 +22,11 @@ def load(reference: str) -> Any:
     is_file = source.endswith(".py")
     if is_file and not Path(source).is_file():
         raise InputError(f"there is no file {source}; check the path")
+    # As when Python runs a script, its neighbours can be imported: also later, and by worker processes.
+    if (folder := str(Path(source).resolve().parent if is_file else Path.cwd())) not in sys.path:
+        sys.path.append(folder)
     try:
-        with _importable_from(Path(source).resolve().parent if is_file else Path.cwd()):
-            module = _run_file(Path(source)) if is_file else importlib.import_module(source)
+        module = _run_file(Path(source)) if is_file else importlib.import_module(source)
     except (Exception, SystemExit) as error:
         raise InputError(f"loading {source} failed with {failure(error)}") from None
     if not hasattr(module, name):
@@ -46,15 +45,6 @@ def class_of(model: object) -> type[Model]:
     return found
 
 
-def failure(error: BaseException) -> str:
-    """A user's exception in one line, with the innermost place in their own code."""
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [frame for frame in frames if "site-packages" not in frame.filename and not frame.filename.startswith("<")]
-    own = [frame for frame in own if Path(__file__).parents[1] not in Path(frame.filename).parents]
-    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {' '.join(str(error).split())[:500]}{place}"
-
-
 def _run_file(path: Path) -> ModuleType:
     """The module is not left in sys.modules, so worker processes get its classes by value."""
     module = ModuleType(f"user_{uuid.uuid4().hex}")
@@ -69,13 +59,3 @@ def _run_file(path: Path) -> ModuleType:
     finally:
         del sys.modules[module.__name__]
     return module
-
-
-@contextmanager
-def _importable_from(folder: Path) -> Iterator[None]:
-    """As when Python runs a script: its neighbours can be imported."""
-    sys.path.insert(0, str(folder))
-    try:
-        yield
-    finally:
-        sys.path.remove(str(folder))

@@ -175,7 +175,7 @@ def _enter_exact(ledger: Ledger, claim: Claim, exact: ExactRoutes, chosen: Colle
         measures = [m for m in ledger.measures if not m.is_named or claim.solution is None]
         if isinstance(answer, str):
             ledger.refuse(route, answer, measures)
-        elif answer is not None and answer.method != claim.name:
+        elif answer is not None and answer.method not in (claim.name, claim.method):
             if route == "chain" and isinstance(exact.analytic, Solution) and "analytic" in chosen:
                 measures = [measure for measure in measures if not measure.is_named]
             ledger.enter(answer.method, own_claim(answer).value, measures)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -25,6 +26,14 @@ class System(Protocol):
         ...
 
 
+@dataclass(frozen=True)
+class Shape:
+    """The names of what a system must report: its variables, and the times of each class of customers."""
+
+    state: Sequence[str]
+    customers: Sequence[Sequence[str]]
+
+
 class Recorder:
     """Takes a system's reports, and ends the run after a number of events.
 
@@ -33,8 +42,8 @@ class Recorder:
     were present at its start.
     """
 
-    def __init__(self, env: simpy.Environment, events: int, probes: Sequence[Probe]) -> None:
-        self._env, self._events, self._probes = env, events, probes
+    def __init__(self, env: simpy.Environment, events: int, shape: Shape, probes: Sequence[Probe]) -> None:
+        self._env, self._events, self._shape, self._probes = env, events, shape, probes
         self.finished = env.event()
         self._stages: list[dict[tuple[int, ...], float]] = [defaultdict(float) for _ in CUTS]
         self._tallies = [[Tally() for _ in probes] for _ in CUTS]
@@ -58,6 +67,8 @@ class Recorder:
     def customer(self, times: tuple[float, ...], customer_class: int = 0) -> None:
         """The times of a customer who leaves now, in the order of the model's customer variables."""
         departed = self._departed[customer_class]
+        if not departed:  # the first of a batch stands for all
+            self._check_customer(times, customer_class)
         departed += times
         if len(departed) >= BUFFER:
             self._flush()
@@ -68,7 +79,16 @@ class Recorder:
         tallies = tuple(tuple(stage) for stage in self._tallies)
         return Replication(self._events, np.array(states), occupancy, np.array(self._trace, dtype=float), tallies)
 
+    def _check_customer(self, times: object, customer_class: int) -> None:
+        names = dict(enumerate(self._shape.customers)).get(customer_class)
+        if names is None or not isinstance(times, tuple | list) or len(times) != len(names):
+            raise SimulationError(f"record.customer got {times!r}; it takes a tuple as in customer_variables, {names}")
+        if not self._current:
+            raise SimulationError("the system reports no state; call record.state at the start and after each change")
+
     def _snapshot(self) -> None:
+        if not isinstance(self._current, tuple) or len(self._current) != len(self._shape.state):
+            raise SimulationError(f"record.state got {self._current!r}; it takes a tuple of {self._shape.state}")
         self._trace.append(self._current)
         done = len(self._trace)
         stage = stage_of(done) if done < SNAPSHOTS else -1
@@ -87,14 +107,18 @@ class Recorder:
         self._departed.clear()
         for index, probe in enumerate(self._probes):
             if self._stage >= 0 and probe.customer_class in times:
-                values = probe.function(times[probe.customer_class].reshape(-1, probe.width))
+                values = probe.function(
+                    times[probe.customer_class].reshape(-1, len(self._shape.customers[probe.customer_class]))
+                )
                 self._tallies[self._stage][index] += Tally.of(values, probe.histogram)
 
 
-def replicate(system: System, events: int, probes: Sequence[Probe], seed: np.random.SeedSequence) -> Replication:
+def replicate(
+    system: System, shape: Shape, events: int, probes: Sequence[Probe], seed: np.random.SeedSequence
+) -> Replication:
     """One run of a system."""
     env = simpy.Environment()
-    recorder = Recorder(env, events, probes)
+    recorder = Recorder(env, events, shape, probes)
     system.start(env, recorder, Draws(seed))
     try:
         env.run(recorder.finished)

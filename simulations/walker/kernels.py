@@ -124,7 +124,8 @@ def _resample(
     for index in range(occupied):
         counter[0] += GOLDEN
         reached[index] = (_random(counter[0]) >> uint64(11)) * 2.0**-53
-        weights[index * walkers : (index + 1) * walkers] = totals[index] / walkers
+        for slot in range(index * walkers, (index + 1) * walkers):
+            weights[slot] = totals[index] / walkers
     for walker in range(count):
         index = bins[walker]
         bin_of[levels[old_places[walker]]] = -1

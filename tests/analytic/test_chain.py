@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import linalg, sparse, stats
+from scipy import linalg, sparse, special, stats
 
 import qvalidate as qv
 from analytic.chain import gth
@@ -76,6 +76,12 @@ def test_a_law_far_from_the_initial_state():
     assert solution["Var[n]"].value == pytest.approx(5000, rel=1e-8)
     assert solution["P(n>5600)"].value == pytest.approx(stats.poisson(5000).sf(5600), rel=1e-9, abs=0)
     assert qv.solve(InfiniteServers(arrival_rate=200))["P(0)"].value == pytest.approx(math.exp(-200), rel=1e-10, abs=0)
+
+
+def test_a_tail_that_falls_as_a_power():
+    solution = qv.solve(Given(steps=lambda n: [((n + 1,), ((n + 1) / (n + 2)) ** 8), ((n - 1,), n > 0)]))
+    assert solution["E[n+1]"].value == pytest.approx(special.zeta(7) / special.zeta(8), rel=1e-10)
+    assert solution["states"].value < 10_000
 
 
 def test_a_finite_chain_with_a_transient_start():

@@ -114,3 +114,50 @@ def test_false_alarms_power_and_variance_reduction():
     assert verdicts.false_alarms(5)["disagree"] == 0
     assert verdicts.power(0.9, 2)["found"] == 2
     assert verdicts.variance_reduction(qv.model("jsq", load=0.9), 10**7, 1000, 3)["by_intervals"] > 1000
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_controls_do_not_extrapolate_in_light_traffic(seed):
+    model = qv.model("orbit", arrival_rate=1e-5, service_rate=1, retrial_rate=1e-3)
+    run = qv.simulate(model, measures=["E[sojourn]", "E[q1]"], events=10**6, seed=seed, confidence=0.999)
+    assert all(qv.solve(model)[measure].value in run[measure] for measure in run.measures)
+
+
+@pytest.mark.parametrize(("load", "measure"), [(1e-6, "P(q1+q2>=1)"), (0.02, "P(q1+q2>=8)"), (0.3, "P(q1+q2>=24)")])
+def test_splitting_in_light_traffic(load, measure):
+    model = qv.model("jsq", load=load)
+    estimate = qv.simulate(model, "splitting", measures=[measure], events=2 * 10**7, confidence=0.999)[measure]
+    assert qv.solve(model)[measure].value in estimate
+    assert estimate.half_width < 0.3 * estimate.value
+
+
+def test_an_ensemble_that_still_drifts_is_too_short():
+    assert qv.simulate(qv.model("jsq", load=0.9999), "splitting", measures=["P(0,1)"], events=4 * 10**6).too_short
+
+
+@pytest.mark.parametrize(
+    ("report", "message"),
+    [
+        (lambda record: (record.state((0,)), record.customer((1.0, 2.0))), "takes a tuple as in customer_variables"),
+        (lambda record: record.customer((1.0,)), "reports no state"),
+        (lambda record: record.state(3), "record.state got 3"),
+        (lambda record: 1 / 0, r"ZeroDivisionError: division by zero \(test_simulating"),
+    ],
+)
+def test_mistakes_in_a_users_simpy_model_are_explained(report, message):
+    class Faulty(SingleQueue):
+        customer_variables = (("sojourn",),)
+
+        def system(self):
+            return self
+
+        def start(self, env, record, draws):
+            def process():
+                while True:
+                    report(record)
+                    yield env.timeout(1)
+
+            env.process(process())
+
+    with pytest.raises(qv.Error, match=message):
+        qv.simulate(Faulty(), "simpy", measures=["E[sojourn]"], events=10**5)

@@ -53,3 +53,9 @@ def test_a_users_asymptote_for_a_model_without_one():
         qv.tails(model)
     for constant, verdict in ((0.7, "agree"), (0.3, "disagree")):
         assert qv.tails(model, event="P(q1={n})", ratio=0.3, constant=constant, splitting=False).verdict == verdict
+
+
+@pytest.mark.parametrize("phases", [2, 3])
+def test_an_asymptote_that_sets_in_late_is_not_convicted(phases):
+    model = qv.model("m_er_c", arrival_rate=1e-3, phases=phases, phase_rate=1, servers=2)
+    assert qv.tails(model, splitting=False).verdict != "disagree"

@@ -212,3 +212,21 @@ def test_a_periodic_chain_is_not_convicted_by_its_last_cycle(length):
             yield ((state[0] + 1) % length,), state[0] + 1.0
 
     assert qv.validate(Cycle(), events=10**6).verdict == "agree"
+
+
+def test_a_breakdown_that_the_walk_never_saw_makes_it_too_short():
+    class Breaking(qv.Model):
+        state_variables = ("n", "down")
+
+        def transitions(self, state):
+            n, down = state
+            return [((n, 0), 1e-8)] if down else [((n + 1, 0), 0.5), ((n - 1, 0), n > 0), ((n, 1), 1e-9)]
+
+    report = qv.validate(Breaking(), ["P(0,0)"], events=10**6)
+    assert (report.verdict, report.rows[-1].status) == ("inconclusive", "too short")
+
+
+def test_a_route_does_not_confirm_its_own_solution():
+    assert (
+        qv.validate(UNEVEN, solver=lambda model: qv.solve(model, "chain"), routes=["chain"]).verdict == "inconclusive"
+    )

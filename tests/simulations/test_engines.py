@@ -9,7 +9,7 @@ from scipy import stats
 import qvalidate as qv
 from qvalidate.models.steps import StepTable
 from simulations.observations import CUTS, Probe
-from simulations.systems.recorder import replicate
+from simulations.systems.recorder import Shape, replicate
 from simulations.walker import plain
 from simulations.walker.controls import controls
 from simulations.walker.table import Table, _alias_table
@@ -31,7 +31,7 @@ class Clock:
 
 
 def test_statistics_restart_at_each_cut_while_the_state_carries_on():
-    run = replicate(Clock(), 3840, [Probe(0, 1, lambda times: times[:, 0])], SEED)
+    run = replicate(Clock(), Shape(["phase"], [["time"]]), 3840, [Probe(0, lambda times: times[:, 0])], SEED)
     edges = [round(3840 * cut) for cut in (*CUTS, 1)]
     assert run.occupancy.sum(axis=1).tolist() == np.diff(edges).tolist()
     assert [(tally.least, tally.most) for (tally,) in run.tallies] == list(
@@ -43,7 +43,9 @@ def test_the_memory_of_a_simpy_run_does_not_grow_with_its_length():
     system, peaks = qv.model("jsq", load=0.5).system(), []
     for events in (30_000, 150_000):
         tracemalloc.start()
-        replicate(system, events, [Probe(0, 2, lambda times: times[:, 1])], SEED)
+        replicate(
+            system, Shape(["q1", "q2"], [["wait", "sojourn"]]), events, [Probe(0, lambda times: times[:, 1])], SEED
+        )
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.2 * peaks[0]
