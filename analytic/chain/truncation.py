@@ -30,6 +30,9 @@ FLAT = 3.0
 SAFETY = 1e4
 """The error falls as the leak does, times a power of the size of the region, for which this allows."""
 GAIN = 1e-2
+"""A region is much better than another if its leak is at most this share of the other's."""
+SLOWEST_RETURN = 100
+"""Steps per level that the chain is allowed for its return from an omitted batch."""
 SMALLEST = 1e-305
 MAX_STAGES = 200
 
@@ -122,7 +125,7 @@ class TruncatedChain:
     def _unseen(self) -> float:
         """Probability that restarts or omitted steps could move, allowing for the time that it takes to return."""
         size = float(1 + self._current.distances.max())
-        return (self._current.leak * (1 + size / 30) + self._omitted) * size
+        return (self._current.leak * (1 + size / 30) + self._omitted * SLOWEST_RETURN) * size
 
     def _grow(self, needed: float) -> bool:
         stage = self._current

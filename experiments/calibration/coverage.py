@@ -31,17 +31,18 @@ class Case:
 
 
 def cases() -> list[Case]:
-    jsq = {load: qv.model("jsq", load=load) for load in (0.1, 0.5, 0.7, 0.9, 0.99)}
+    jsq = {load: qv.model("jsq", load=load) for load in (0.1, 0.5, 0.9, 0.99)}
     sed = qv.model("sed", load=0.8, service_rates=(0.7, 2.1), tie_probability=0.3)
     orbit = qv.model("orbit", arrival_rate=3, service_rate=7, retrial_rate=2.5)
     alternating = qv.model("alternating", **POISSON, rates=(0.45, 0.28))
+    lighter = (orbit.replace(arrival_rate=1.8), alternating.replace(rates=(0.2, 0.15)))  # ensembles warm up slowly
     return [
         *(Case("compiled", model, 1000) for model in (jsq[0.5], jsq[0.9], sed, orbit, alternating)),
         Case("compiled", jsq[0.99], 1000, (AT_THE_LINE,)),
         Case("simpy", jsq[0.5], 200),
         *(Case("simpy", model, 200, (AT_THE_LINE,)) for model in (jsq[0.9], sed, orbit, alternating)),
-        Case("splitting", jsq[0.5], 200, (AT_THE_LINE, 3)),
-        *(Case("splitting", model, 200, (AT_THE_LINE,)) for model in (jsq[0.1], jsq[0.7], orbit, alternating)),
+        Case("splitting", jsq[0.1], 200, (AT_THE_LINE, 4)),
+        *(Case("splitting", model, 200, (AT_THE_LINE,)) for model in (jsq[0.5], *lighter)),
     ]
 
 

@@ -47,6 +47,14 @@ class ExactTail:
         exact = self.log_exact(level)
         return exact and exact - Bounded(self.log_asymptote(level), 4 * EPSILON * level)
 
+    def is_negligible(self, level: int) -> bool:
+        """Whether the exact probability is known to be far below the asymptote, though its digits are not known."""
+        try:
+            highest = self._solution[self.event(level)].high
+        except (UnsupportedError, ConvergenceError):
+            return False
+        return math.log(max(highest, 1e-300)) < self.log_asymptote(level) - 1
+
     def doubling_levels(self) -> list[int]:
         """The longest run of usable levels 1, 2, 4, ... (or 3, 6, 12, ..., if that reaches further)."""
         depth = CHAIN_DEPTH if self._solution.method == "chain" else DEPTH
@@ -60,7 +68,7 @@ class ExactTail:
             ratios = [self.log_ratio(level + offset) for offset in (0, 1)]
             return all(ratio is not None and abs(math.expm1(min(ratio.value, 1))) <= GOOD for ratio in ratios)
 
-        if not levels or not is_good(levels[-1] - 1):
+        if len(levels) < 2 or not is_good(levels[-1] - 1):
             return None
         last_bad = max((level for level in levels[:-1] if not is_good(level)), default=0)
         return _first(is_good, last_bad, min(level for level in levels if level > last_bad))

@@ -119,7 +119,7 @@ def _claims(solution: Solution, event: str | None, numbers: dict[str, float]) ->
         return [replace(matching[0], name="your asymptote", proved=False, **numbers)]  # type: ignore[arg-type]
     if event is not None and complete:
         return [Asymptote("your asymptote", event, proved=False, **numbers)]  # type: ignore[arg-type]
-    known = f"its asymptotes are for {', '.join(claim.event for claim in own)}" if own else " ".join(solution.notes)
+    known = f"its asymptotes are for {', '.join(claim.event for claim in own)}" if own else "".join(solution.notes[:1])
     raise UnsupportedError(
         f"{model.name} has no tail asymptote for this{f' ({known})' if known else ''}; "
         "to check one of your own, give its event, ratio and constant"
@@ -145,12 +145,11 @@ def _against_exact(exact: ExactTail, accuracy: float) -> Tail:
         verdict, fault = discrepancy.judge(found, levels[-1], accuracy, TOLERANCE)
         reason = _in_words(claim, found, verdict, fault, levels[-1])
         # The doubling levels are all even, so a factor that alternates would pass unseen.
-        beside = exact.log_ratio(levels[-1] - 1)
+        beside = exact.log_ratio(odd := levels[-1] - 1)
         if verdict is Verdict.AGREE and (beside is None or abs(beside.value - logs[-1].value) > TOLERANCE):
-            verdict, reason = (
-                Verdict.DISAGREE,
-                "It holds on even levels only: the tail has a periodic factor.",
-            )
+            verdict, reason = Verdict.DISAGREE, "It holds on even levels only: the tail has a periodic factor."
+            if beside is None and not exact.is_negligible(odd):
+                verdict, reason = Verdict.INCONCLUSIVE, "It holds on even levels, but the odd ones are not accurate."
     good_from = exact.good_from(levels) if verdict is not Verdict.DISAGREE else None
     points = tuple(_level(exact, level) for level in levels)
     numbers = (float(claim.ratio), float(claim.power), float(claim.constant))

@@ -120,8 +120,9 @@ def _json(name: str, text: str) -> Any:
         depth += (letter in "[{") - (letter in "]}")
         if depth > MAX_NESTING:
             raise InputError(f"the value of {quoted(name)} is nested more than {MAX_NESTING} deep")
-    # Fractions are not JSON, but people write them inside it too.
+    # Fractions and .5 are not JSON, but people write them inside it too.
     text = re.sub(f"(?<![0-9.]){_NUMBER}/{_NUMBER}", lambda match: repr(_scalar(name, match[0])), text)
+    text = re.sub(r"(?<=[\[,:\s-])\.(?=[0-9])", "0.", text)
     try:
         return json.loads(text, object_pairs_hook=lambda pairs: _table(name, pairs))
     except InputError:

@@ -66,7 +66,7 @@ def replicate(
             if len(new := table.states[len(levels) : table.size]):
                 levels = np.concatenate([levels, target.level(new).astype(np.uint32)])
                 values = np.vstack([values, np.column_stack([target.value(new), np.abs(new).sum(axis=1)])])
-            stretch = np.pad(stretch, (0, table.size - len(stretch)))
+            stretch = with_room(stretch, table.size)[: table.size]
             ensemble = (levels, places, weights, counter, stretch, progress, goal, walkers, interval, scratch)
             if advance_ensemble(table.rows, table.aliases, table.successors, *ensemble):
                 break

@@ -186,9 +186,7 @@ def test_the_terms_add_up_and_shrink_at_the_stated_rates():
     assert ratios.max() < solution["bracket_rate"].value
 
 
-@pytest.mark.parametrize(
-    "measure", ["alpha(-1)", "ratio_m(0.5,1)", "two_product_ratio_n(1,0)", "terms_for_wait(0)"]
-)
+@pytest.mark.parametrize("measure", ["alpha(-1)", "ratio_m(0.5,1)", "two_product_ratio_n(1,0)", "terms_for_wait(0)"])
 def test_bad_arguments_are_named(measure):
     with pytest.raises(InputError, match="must be a whole number"):
         series(queue(0.5))[measure]

@@ -27,9 +27,7 @@ def paper_terms(arrival, service, retrial, printed=False):
     while True:
         next_gamma = 2 * rho * delta**2 / gamma
         next_delta = next_gamma**2 / ((2 * rho + next_gamma) * delta)
-        phi = delta * (
-            1 + arrival / service if printed else (arrival + retrial * delta) / (arrival + retrial)
-        )
+        phi = delta * (1 + arrival / service if printed else (arrival + retrial * delta) / (arrival + retrial))
         c = -h * (next_gamma - phi) / (gamma - phi)
         yield gamma, next_gamma, delta, h, c
         h = -c * ((rho + next_gamma) / next_delta - 1 - rho) / ((rho + next_gamma) / delta - 1 - rho)
@@ -51,9 +49,7 @@ def test_intervals_hold_the_series_in_ball_arithmetic(load, exponent):
         series = list(itertools.islice(paper_terms(arrival, service, retrial), 40))
 
         def busy(m, n):
-            return sum(
-                (h * gamma**m + c * next_gamma**m) * delta**n for gamma, next_gamma, delta, h, c in series
-            )
+            return sum((h * gamma**m + c * next_gamma**m) * delta**n for gamma, next_gamma, delta, h, c in series)
 
         zero_one = (speed * (1 + rho) * busy(0, 2) + busy(1, 1)) / (2 * rho**2)
         edge = zero_one + sum((h + c) * delta**2 / (1 - delta) for _, _, delta, h, c in series)
@@ -119,9 +115,7 @@ def test_figure_3(retrial, empty, limit):
 def test_stability_needs_more_than_a_fast_enough_server():
     with pytest.raises(UnstableError, match=r"the load is 1\.2"):
         PAPER.replace(arrival_rate=6)
-    assert ShortestOrbit(**PAPER.at_load(0.9, {"service_rate": 10, "retrial_rate": 3})).load == pytest.approx(
-        0.9
-    )
+    assert ShortestOrbit(**PAPER.at_load(0.9, {"service_rate": 10, "retrial_rate": 3})).load == pytest.approx(0.9)
 
 
 def test_refusals_name_the_cause():
@@ -156,11 +150,7 @@ def test_erratum_table_1(arrival, printed, counts):
 def test_erratum_equation_19_and_lemma_6():
     chain, ours = solve(PAPER, "chain"), solve(PAPER)
     implied = chain["P(0,12,1)/P(14,26,1)"].value * RHO**28 - 1
-    assert (
-        implied
-        == pytest.approx(ours["first_coefficient"].value, rel=1e-7)
-        == pytest.approx(0.099321, abs=5e-7)
-    )
+    assert implied == pytest.approx(ours["first_coefficient"].value, rel=1e-7) == pytest.approx(0.099321, abs=5e-7)
     printed = list(itertools.islice(paper_terms(LAMBDA, MU, NU, printed=True), 20))
     assert printed[0][4] == pytest.approx(0.904412, abs=5e-7)
     assert printed[-1][4] / printed[-1][3] == pytest.approx(0.87897, abs=5e-6)
