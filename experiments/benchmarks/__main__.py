@@ -22,8 +22,8 @@ def studies() -> Iterator[Figure]:
 
 
 SECTIONS = {
-    "Solvers": (solvers.against_spsolve, solvers.against_chain, solvers.start_up),
     "Simulators": (simulators.against_peers, simulators.in_slotted_time, simulators.scaling),
+    "Solvers": (solvers.against_spsolve, solvers.against_chain, solvers.start_up),
     "Studies": (studies,),
 }
 

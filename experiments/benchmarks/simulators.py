@@ -37,10 +37,11 @@ def against_peers() -> Iterator[Figure]:
     """A customer is two events."""
     customers = {"textbook SimPy": 200_000, "simpy": 10**6, "compiled": 5 * 10**8, "Ciw": 100_000, "cimba": 10**7}
     tasks = {"textbook SimPy": partial(peer, peers.textbook, customers["textbook SimPy"])}
-    tasks |= {engine: partial(ours, engine, 2 * customers[engine]) for engine in ("simpy", "compiled")}
     for name, simulator in (("Ciw", peers.with_ciw), ("cimba", peers.with_cimba)):
         if importlib.util.find_spec(name.lower()):
             tasks[name] = partial(peer, simulator, customers[name])
+    # cimba goes before ours: it cannot compile its model once Numba has been used in the process.
+    tasks |= {engine: partial(ours, engine, 2 * customers[engine]) for engine in ("simpy", "compiled")}
     rates = {name: customers[name] / time for name, time in zip(tasks, seconds(*tasks.values()), strict=True)}
     targets = [("simpy", "textbook SimPy", 2.5), ("compiled", "textbook SimPy", 800), ("compiled", "cimba", 15)]
     for engine, other, target in (*targets, ("simpy", "Ciw", None), ("compiled", "Ciw", None)):

@@ -89,7 +89,7 @@ def against_chain() -> Iterator[Figure]:
 def _speed_up(label: str, name: str, measure: str, parameters: dict[str, Any]) -> Figure:
     task = partial(mean, name, measure, parameters)
     (ours,) = seconds(task, trials=10)
-    (chain,) = seconds(partial(task, "chain"), trials=2)
+    (chain,) = seconds(partial(task, "chain"), trials=1 if name == "alternating" else 2)  # that one takes half a minute
     return Figure(f"{label}, times as fast as chain", chain / ours, 20, detail=f"{shown(ours)} against {shown(chain)}")
 
 

@@ -101,7 +101,7 @@ def _refusal(model: ShortestQueue) -> str | None:
         return f"it takes a threshold of at most {MAX_THRESHOLD:,}; use chain or simulation"
     if refusal := _size_refusal(model):
         return refusal
-    if _kernel(model).log_sigma(model.threshold + MAX_WIDTH + 1) >= math.log(FAST_SIGMA):
+    if not model.is_symmetric and _kernel(model).log_sigma(model.threshold + MAX_WIDTH + 1) >= math.log(FAST_SIGMA):
         return f"rates so unequal need a box wider than the limit of {MAX_WIDTH}; use chain or simulation"
     return None
 
