@@ -117,6 +117,10 @@ def _start_worker(parent: int) -> None:
             time.sleep(POLL)
         os._exit(1)
 
+    from loky import process_executor
+
+    # Loading the kernels and one large chain would pass for a leak, and loky would restart the worker with a warning.
+    process_executor._MAX_MEMORY_LEAK_SIZE = 4e9
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=leave_with_parent, daemon=True).start()
