@@ -114,9 +114,8 @@ def solve(model: Model, method: str | None = None, *, digits: int | None = None,
         digits = options.whole("digits", digits, 1, MAX_DIGITS)
         if chosen.certify is None:
             raise UnsupportedError(f"{chosen.name} cannot certify digits for these parameters; leave out digits")
-    known = inspect.signature(chosen.solve).parameters
     for name in settings:
-        if name not in known:
+        if name not in (known := inspect.signature(chosen.solve).parameters):
             raise unknown(f"{chosen.name} option", name, known)
     with translated(f"{chosen.name} cannot solve {model.name}"):
         return Solution(model, chosen, chosen.solve(**settings), digits)

@@ -23,7 +23,7 @@ KEPT_DECAY = 1 / 64
 class EnclosedLaw:
     """A law on states >= 0 that differs from `blocks`, state by state, by at most `majorants`.
 
-    Each block has one apex, and all its ratios are real.
+    The rays and cones are endless, and all their ratios are real.
     """
 
     blocks: Sequence[Block]
@@ -97,7 +97,7 @@ def _single_state(piece: Piece, columns: int) -> IntArray | None:
 def _moved_to(state: IntArray, blocks: Sequence[Block]) -> list[Block]:
     """The blocks that hold a state, cut down to it without slicing, so that nothing is dropped."""
     found = []
-    for block in blocks:
+    for block in (box for whole in blocks for box in whole.boxes()):
         offset = state - block.apexes[0]
         steps = np.rint(offset @ np.linalg.pinv(block.directions.astype(float))).astype(np.int64)
         if (steps >= 0).all() and (steps @ block.directions == offset).all():

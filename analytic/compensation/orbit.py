@@ -56,9 +56,9 @@ class Orbits:
         d_betas = [term.d_beta for term in self.series]
         inner, edge = layout.interior(self.series, d_betas), layout.edge(self.series, d_betas)
         zero_one = (speed * (1 + rho) * layout.at_apex(edge) + layout.at_apex(inner)) / (2 * rho * rho)
-        one = [layout.point((0, 1), zero_one), edge]
+        one = [layout.points([(0, 1)], [zero_one]), edge]
         return (
-            [layout.point((0, 0), speed * zero_one / rho)],
+            [layout.points([(0, 0)], [speed * zero_one / rho])],
             [*one, *map(layout.mirrored, one)],
             [layout.diagonal(self.series, 1.0), inner, layout.mirrored(inner)],
         )

@@ -94,6 +94,10 @@ class Block:
             lengths=self.lengths[rows],
         )
 
+    def boxes(self) -> list[Block]:
+        """A block for each apex."""
+        return [self.take(row) for row in np.arange(len(self.apexes))[:, None]]
+
     def advance(self, axis: int, steps: IntArray) -> Block:
         """Leave out the first `steps[a]` states of each box along a direction."""
         if not steps.any():

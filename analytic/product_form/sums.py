@@ -20,7 +20,8 @@ Expansion = dict[tuple[int, ...], AnyArray]
 def polynomial_sum(block: Block, polynomial: Polynomial) -> tuple[Any, float]:
     """The sum over the block, in the number type of its weights, and its absolute error."""
     denominator = math.lcm(*(coefficient.denominator for coefficient in polynomial.values()))
-    expansion = _in_box_coordinates(block, {key: int(value * denominator) for key, value in polynomial.items()})
+    integers = {key: value.numerator * (denominator // value.denominator) for key, value in polynomial.items()}
+    expansion = _in_box_coordinates(block, integers)
     degree = max((sum(exponents) for exponents in expansion), default=0)
     sums = [power_sums(block.log_ratios[:, axis], block.lengths[:, axis], degree) for axis in range(block.rank)]
     exact = block.weights.dtype == object

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from analytic.arrays import AnyArray, FloatArray
 from analytic.bounded import EPSILON
 from analytic.compensation.symmetric.series import TAIL_FACTOR, Term
 from analytic.product_form import Block
@@ -19,16 +20,22 @@ ALONG, ACROSS = (1, 1), (0, 1)
 
 
 def cones(apex: Sequence[int], directions: Sequence[Sequence[int]], logs: Any, weights: Any) -> Block:
-    """One point, ray or cone. Balls hold their own error."""
+    """One ray or cone."""
     values = np.array([weights])
-    errors = np.zeros(values.shape) if values.dtype == object else WEIGHT_ERROR * np.abs(values)
     steps = np.array(directions, dtype=np.int64).reshape(-1, len(apex))
     ratios = np.array(logs).reshape(len(weights), len(steps))
-    return Block(np.array([apex]), steps, ratios, values, errors, np.full((1, len(steps)), np.inf))
+    return Block(np.array([apex]), steps, ratios, values, _errors(values), np.full((1, len(steps)), np.inf))
 
 
-def point(state: Sequence[int], probability: Any) -> Block:
-    return cones(state, (), (), [probability])
+def points(states: Sequence[Sequence[int]], probabilities: Sequence[Any]) -> Block:
+    apexes, values = np.array(states), np.array(probabilities)[:, None]
+    directions = np.empty((0, apexes.shape[1]), dtype=np.int64)
+    return Block(apexes, directions, np.empty((1, 0)), values, _errors(values), np.empty((len(apexes), 0)))
+
+
+def _errors(weights: AnyArray) -> FloatArray:
+    """Balls hold their own error."""
+    return np.zeros(weights.shape) if weights.dtype == object else WEIGHT_ERROR * np.abs(weights)
 
 
 def mirrored(block: Block) -> Block:

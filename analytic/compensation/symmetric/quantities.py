@@ -63,7 +63,7 @@ def common_queue_wait(load: Fraction, service_rate: float) -> tuple[float, float
 def generating_function(law: ProductFormLaw, y: float, z: float) -> Bounded:
     """The sum of p(m, n) y^m z^n over m, n >= 0: (3.33)."""
     total = Bounded(0.0)
-    for block in law.restrict([Constraint((-1, 1), 0)]).blocks:
+    for block in (box for whole in law.restrict([Constraint((-1, 1), 0)]).blocks for box in whole.boxes()):
         ((m, longer),) = block.apexes.tolist()
         factors, roundings = np.full(len(block.log_ratios), y**m * z ** (longer - m)), np.array(4.0)
         for direction, logs in zip(block.directions, block.log_ratios.T, strict=True):

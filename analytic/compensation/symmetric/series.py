@@ -13,9 +13,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 from analytic.precision import Precision
 
@@ -33,8 +32,7 @@ multiple of a bound on term i, because each step multiplies that bound by less t
 """
 
 
-@dataclass(frozen=True)
-class Term:
+class Term(NamedTuple):
     """Term i, in doubles or balls."""
 
     alpha: Any

@@ -61,15 +61,17 @@ class EqualQueues:
         inner_bound, edge_bound, diagonal_bound = (
             layout.majorants(omitted, self.rho, self.scale) if bits else (None, None, None)
         )
-        sides = [self.d_betas(kept, share) for share in self.shares()]
-        inner, edges = ([part(kept, side) for side in sides] for part in (layout.interior, layout.edge))
+        second, first = self.shares()
+        side = self._off_diagonal(kept, second)
+        other_side = side if 2 * self.tie_probability == 1 else self._off_diagonal(kept, first)
+        inner, edges = zip(side, other_side, strict=True)
         diagonal = layout.diagonal(kept, self.scale)
         origin = self._origin(
             sum(layout.at_apex(block, inner_bound) for block in inner) / 2,
             [layout.at_apex(block, edge_bound) for block in edges],
             layout.at_apex(diagonal, diagonal_bound),
         )
-        blocks = [*origin, diagonal, inner[0], edges[0], layout.mirrored(inner[1]), layout.mirrored(edges[1])]
+        blocks = [origin, diagonal, inner[0], edges[0], layout.mirrored(inner[1]), layout.mirrored(edges[1])]
         if not (bits and inner_bound and edge_bound and diagonal_bound):
             return ProductFormLaw(blocks)
         from analytic.compensation.enclosure import EnclosedLaw
@@ -77,7 +79,11 @@ class EqualQueues:
         bounds = [inner_bound, edge_bound]
         return EnclosedLaw(blocks, [diagonal_bound, *bounds, *map(layout.mirrored, bounds)], bits)
 
-    def _origin(self, one_two: Any, zero_two: Sequence[Any], one_one: Any) -> list[Block]:
+    def _off_diagonal(self, series: Sequence[Term], share: Any) -> tuple[Block, Block]:
+        d_betas = self.d_betas(series, share)
+        return layout.interior(series, d_betas), layout.edge(series, d_betas)
+
+    def _origin(self, one_two: Any, zero_two: Sequence[Any], one_one: Any) -> Block:
         """The three states next to the origin, from their neighbours by balance equations (section 3.9)."""
         rho = self.rho
         even = ((1 + rho) * sum(zero_two) / 2 + one_two) / (2 * rho * rho)
@@ -85,7 +91,7 @@ class EqualQueues:
             (further + one_one + 2 * share * even) / (2 * rho + 1)
             for further, share in zip(zero_two, self.shares(), strict=True)
         )
-        return [layout.point((0, 0), even / rho), layout.point((0, 1), second), layout.point((1, 0), first)]
+        return layout.points([(0, 0), (0, 1), (1, 0)], [even / rho, second, first])
 
     def shorter_queue(self) -> Block:
         """The law of min(q1, q2) from 1 on, which ties do not change. Products with one alpha are joined."""
