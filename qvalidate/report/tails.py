@@ -105,7 +105,7 @@ def _draw_tail(tail: Tail, ax: Axes) -> None:
     ax.plot([point.level for point in shown], exact, "o", mfc="none", ms=8, color=style.PALETTE[2], label="exact")
     if seen := {level: estimate for level, estimate in simulated.items() if estimate.low > 0}:
         style.error_bars(ax, list(seen), list(seen.values()), color=style.PALETTE[5], ms=3, label="splitting")
-    ax.set(yscale="log", xlabel="level n", ylabel=style.label(tail.event, 30))
+    ax.set(yscale="log", xlabel="level", ylabel=style.label(tail.event.replace("{n}", "level"), 30))
     ax.locator_params("x", integer=True)
     style.legend_below(ax)
 
