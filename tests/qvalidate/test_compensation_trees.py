@@ -142,6 +142,7 @@ def test_sizes_past_the_limits_are_refused_at_once(name, parameters, reason):
     [
         ("jsq", {"load": 0.8, "threshold": 10**9}),
         ("jsq", {"load": 0.5, "servers": (10**9, 2)}),
+        ("jsq", {"load": 0.8, "servers": (5000, 5000)}),
         ("erlang_jsq", {"load": 0.5, "phases": 10**6, "phase_rate": 1}),
     ],
 )

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 MAX_CHAIN_JOBS = 50_000
 """A region that reaches from the empty system to more jobs than this passes the chain's limit on states."""
+MAX_CHAIN_BUSY = 1_000
+"""The band of the chain widens with the number of busy servers; here a solve already takes minutes."""
 
 
 class ShortestQueue(Model):
@@ -98,9 +100,10 @@ class ShortestQueue(Model):
         return kernel_quantities(self)
 
     def chain_refusal(self) -> str | None:
-        in_service = self.arrival_rate / max(self.service_rates)
+        if self.arrival_rate / max(self.service_rates) > MAX_CHAIN_BUSY:
+            return f"the system keeps more than the limit of {MAX_CHAIN_BUSY:,} servers busy; use simulation"
         fills_threshold = self.arrival_rate >= self.servers[0] * self.service_rates[0]
-        if max(in_service, self.threshold * fills_threshold) > MAX_CHAIN_JOBS:
+        if fills_threshold and self.threshold > MAX_CHAIN_JOBS:
             return f"the system usually holds more than the limit of {MAX_CHAIN_JOBS:,} jobs; use simulation"
         return None
 
