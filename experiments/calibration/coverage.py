@@ -41,8 +41,8 @@ def cases() -> list[Case]:
         Case("compiled", jsq[0.99], 1000, (AT_THE_LINE,)),
         Case("simpy", jsq[0.5], 200),
         *(Case("simpy", model, 200, (AT_THE_LINE,)) for model in (jsq[0.9], sed, orbit, alternating)),
-        Case("splitting", jsq[0.1], 200, (AT_THE_LINE, 4)),
-        *(Case("splitting", model, 200, (AT_THE_LINE,)) for model in (jsq[0.5], *lighter)),
+        *(Case("splitting", jsq[load], 200, (AT_THE_LINE, 4)) for load in (0.1, 0.5)),
+        *(Case("splitting", model, 200, (AT_THE_LINE,)) for model in lighter),
     ]
 
 

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 REPLICATIONS = 32
 FAR_TOO_SHORT = 4
 """Times too short: the warm-up is then below a few relaxation times."""
+STAGGER = 1 / 8
+"""The lengths of the ensembles differ from their mean by up to this share."""
 IN_PROCESS = 400_000
 """SimPy events that take less time than starting worker processes does."""
 
@@ -137,18 +139,27 @@ def _splitting(job: Job) -> dict[Measure, Estimator]:
     each = job.events // len(events)
 
     def estimator(index: int, event: Node | None) -> Estimator:
+        lengths = _staggered(each, job.seeds(index))
+
         def share(seeds: Seeds, report: Report) -> list[Replication]:
             table, target = Table(StepTable(job.model)), target_for(job.model, event)
-            return [replicate(table, target, max(each // REPLICATIONS, 1000), seed, report) for seed in seeds]
+            return [replicate(table, target, lengths[seed], seed, report) for seed in seeds]
 
         ensembles = _over_threads(
-            job, share, job.seeds(index), lambda done: job.on_progress((index * each + done) / job.events)
+            job, share, list(lengths), lambda done: job.on_progress((index * each + done) / job.events)
         )
         sample = Sample(ensembles, run_length.of_ensembles(_traces(ensembles)))
         return Estimator(job.model, sample, job.model.observe(sample.states))
 
     estimators = {event: estimator(index, event) for index, event in enumerate(events)}
     return {measure: estimators[event] for measure, event in aims.items()}
+
+
+def _staggered(events: int, seeds: Seeds) -> dict[np.random.SeedSequence, int]:
+    """Unequal shares of the events. Equal ones would end every ensemble in the same part of a periodic chain's cycle,
+    which is an error that the differences between them cannot show."""
+    shares = np.array([1 + STAGGER * np.random.default_rng(seed).uniform(-1, 1) for seed in seeds])
+    return {seed: max(int(events * share), 1000) for seed, share in zip(seeds, shares / shares.sum(), strict=True)}
 
 
 def _event_of(measure: Measure) -> Node | None:

@@ -21,6 +21,8 @@ EDGE_SHARE = 0.5
 """A mean rests on some values if they make up this share of it."""
 CYCLE = 3
 """Steps in a typical cycle of a chain in light traffic."""
+IN_STEP = 200
+"""Up to this many steps, the staggered ensembles end their warm-up within two cycles of each other."""
 
 
 class Sample:
@@ -69,9 +71,8 @@ class Sample:
         elif rests_on(self.count // 2):
             grain = 0.0
         else:
-            # Where controls pin the mean on the visited states, the unvisited ones still count. Ensembles move in
-            # step, so in a nearly periodic chain they all end in the same part of a cycle.
-            grain = float(CYCLE * mass.sum() / self._rounds if self._rounds else reached[-1] / self.events)
+            # Where controls pin the mean on the visited states, the unvisited ones still count.
+            grain = float(mass.sum() * self._broken_cycle() if self._rounds else reached[-1] / self.events)
             return Replicated(usual + self._controlled @ totals, self.count - 1 - self.controls, grain)
         grain = max(grain, float(np.abs(totals).max() / self._durations.sum()) / 2)
         return Replicated(usual + self._plain @ totals, self.count - 1, grain)
@@ -97,6 +98,10 @@ class Sample:
             if varied < FEW:
                 grain = max(grain, self._unseen(is_chance), 1 / counts.sum())
         return Replicated(values, self.count - 1, grain)
+
+    def _broken_cycle(self) -> float:
+        """The share of a mean that ensembles in step can all miss by, in a nearly periodic chain."""
+        return CYCLE / self._rounds * min(IN_STEP / self._rounds, 1.0)
 
     def _unseen(self, is_chance: bool) -> float:
         """The probability that could go unseen; nothing bounds the mean of an unbounded function there."""
