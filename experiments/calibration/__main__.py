@@ -39,8 +39,10 @@ def figures(rows: list[dict[str, Any]], mapper: coverage.Mapper) -> Iterator[Fig
         )
     for model, events, target in verdicts.reduction_cases():
         gain = verdicts.variance_reduction(model, events, target, 40, mapper)
-        detail = f"{targets.number(gain['by_intervals'])} by the reported intervals; 40 runs of {events:.0e} events"
-        yield Figure(f"variance of E[q1+q2] cut by controls, {gain['model']}", gain["by_errors"], target, detail=detail)
+        by_errors, by_intervals = gain["by_errors"], gain["by_intervals"]
+        detail = f"the lesser of {by_errors:.1e} by errors and {by_intervals:.1e} by intervals; 40 runs of {events:.0e}"
+        label = f"variance of E[q1+q2] cut by controls, {gain['model']}"
+        yield Figure(label, min(by_errors, by_intervals), target, detail=detail)
     rare = verdicts.rare_event(10, mapper)
     detail = f"the widest of 10 runs of 5e8 events; the largest error is {100 * rare['largest_error']:.1f}%"
     yield Figure(
