@@ -72,7 +72,7 @@ class Sample:
             grain = 0.0
         else:
             # Where controls pin the mean on the visited states, the unvisited ones still count.
-            grain = float(mass.sum() * self._broken_cycle() if self._rounds else reached[-1] / self.events)
+            grain = float(mass.sum() * _broken_cycle(self._rounds) if self._rounds else reached[-1] / self.events)
             return Replicated(usual + self._controlled @ totals, self.count - 1 - self.controls, grain)
         grain = max(grain, float(np.abs(totals).max() / self._durations.sum()) / 2)
         return Replicated(usual + self._plain @ totals, self.count - 1, grain)
@@ -99,10 +99,6 @@ class Sample:
                 grain = max(grain, self._unseen(is_chance), 1 / counts.sum())
         return Replicated(values, self.count - 1, grain)
 
-    def _broken_cycle(self) -> float:
-        """The share of a mean that ensembles in step can all miss by, in a nearly periodic chain."""
-        return CYCLE / self._rounds * min(IN_STEP / self._rounds, 1.0)
-
     def _unseen(self, is_chance: bool) -> float:
         """The probability that could go unseen; nothing bounds the mean of an unbounded function there."""
         return 1 / self.independent_looks if is_chance else math.inf
@@ -124,6 +120,11 @@ class Sample:
 
     def _totals(self, values: FloatArray) -> FloatArray:
         return np.add.reduceat(self._time * values[self._state], self._starts)
+
+
+def _broken_cycle(rounds: float) -> float:
+    """The share of a mean that ensembles in step can all miss by, in a nearly periodic chain."""
+    return CYCLE / rounds * min(IN_STEP / rounds, 1.0)
 
 
 def _distinct(states: IntArray) -> tuple[IntArray, IntArray]:
