@@ -114,8 +114,9 @@ def solve(model: Model, method: str | None = None, *, digits: int | None = None,
         digits = options.whole("digits", digits, 1, MAX_DIGITS)
         if chosen.certify is None:
             raise UnsupportedError(f"{chosen.name} cannot certify digits for these parameters; leave out digits")
+    known = list(inspect.signature(chosen.solve).parameters) if settings else []
     for name in settings:
-        if name not in (known := inspect.signature(chosen.solve).parameters):
+        if name not in known:
             raise unknown(f"{chosen.name} option", name, known)
     with translated(f"{chosen.name} cannot solve {model.name}"):
         return Solution(model, chosen, chosen.solve(**settings), digits)

@@ -164,13 +164,8 @@ def test_mistakes_in_a_users_simpy_model_are_explained(report, message):
 
 
 @pytest.mark.parametrize("length", [3, 12])
-def test_splitting_on_a_periodic_chain_is_right_and_sharp(length):
-    class Cycle(qv.Model):
-        state_variables = ("s",)
-
-        def transitions(self, state):
-            yield ((state[0] + 1) % length,), state[0] + 1.0
-
-    estimate = qv.simulate(Cycle(), "splitting", measures=["P(s=1)"], events=4 * 10**7, confidence=0.999)["P(s=1)"]
+def test_splitting_on_a_periodic_chain_is_right_and_sharp(cycle, length):
+    run = qv.simulate(cycle(length=length), "splitting", measures=["P(s=1)"], events=4 * 10**7, confidence=0.999)
+    estimate = run["P(s=1)"]
     assert 1 / 2 / sum(1 / rate for rate in range(1, length + 1)) in estimate
     assert estimate.half_width < 0.002 * estimate.value

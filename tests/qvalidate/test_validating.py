@@ -204,14 +204,8 @@ def test_a_simulation_that_saw_nothing_does_not_confirm_zero():
 
 
 @pytest.mark.parametrize("length", [3, 40])
-def test_a_periodic_chain_is_not_convicted_by_its_last_cycle(length):
-    class Cycle(qv.Model):
-        state_variables = ("s",)
-
-        def transitions(self, state):
-            yield ((state[0] + 1) % length,), state[0] + 1.0
-
-    assert qv.validate(Cycle(), events=10**6).verdict == "agree"
+def test_a_periodic_chain_is_not_convicted_by_its_last_cycle(cycle, length):
+    assert qv.validate(cycle(length=length), events=10**6).verdict == "agree"
 
 
 def test_a_breakdown_that_the_walk_never_saw_makes_it_too_short():
