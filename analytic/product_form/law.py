@@ -16,9 +16,9 @@ from analytic.errors import NotConverged, TooLarge
 from analytic.inexact import EPSILON, Inexact
 from analytic.laws import Constraint, Piece, StateFunction
 from analytic.precision import working_precision
-from analytic.product_form.block import UNDERFLOW, Block, magnitude, radius
+from analytic.product_form.block import UNDERFLOW, Block, magnitude
 from analytic.product_form.regions import restrict, slices
-from analytic.product_form.sums import polynomial_sum, power_sums
+from analytic.product_form.sums import in_integers, polynomial_sum, power_sums
 
 DEPTHS = (30.0, 40.0, 60.0, 100.0, 200.0, 400.0, UNDERFLOW)
 """A function with no closed-form sum is added up until the terms have fallen by exp(-depth)."""
@@ -44,18 +44,20 @@ class ProductFormLaw:
     def sum_pieces(self, pieces: Iterable[Piece]) -> Inexact:
         total, error = self.raw_sum(pieces)
         value = complex(total).real
-        return Inexact(value, error + float(radius(np.array(total))) + EPSILON * abs(value))
+        ball_radius = float(total.rad()) if hasattr(total, "rad") else 0.0
+        return Inexact(value, error + ball_radius + EPSILON * abs(value))
 
     def raw_sum(self, pieces: Iterable[Piece]) -> tuple[Any, float]:
         """Return the sum in the number type of the weights (a ball, for flint numbers), and their error."""
         total, error = 0, 0.0
         with working_precision(self.bits):
             for piece in pieces:
+                polynomial, denominator = in_integers(piece.polynomial)
                 for block in self._parts(piece.constraints):
-                    part, part_error = polynomial_sum(block, piece.polynomial)
+                    part, part_error = polynomial_sum(block, polynomial)
                     if self.bits and block.weights.dtype != object:
                         part = part.real  # a real ball cannot be added to a complex double
-                    total, error = total + part, error + part_error
+                    total, error = total + part / denominator, error + part_error / denominator
         return total, error
 
     def mass(self) -> Inexact:

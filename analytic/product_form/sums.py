@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -13,25 +12,28 @@ from analytic.inexact import EPSILON
 from analytic.laws import Polynomial
 from analytic.product_form.block import Block, magnitude
 
+WholePolynomial = dict[tuple[int, ...], int]
 Expansion = dict[tuple[int, ...], Any]
 """An expansion maps exponents of a box's own coordinates (i, j) to one integer coefficient per apex."""
 FEW_STATES = 12
 
 
-def polynomial_sum(block: Block, polynomial: Polynomial) -> tuple[Any, float]:
-    """Return the sum over the block, in the number type of its weights, and its absolute error."""
+def in_integers(polynomial: Polynomial) -> tuple[WholePolynomial, int]:
+    """Return a multiple of a polynomial that has integer coefficients, and the factor."""
     denominator = math.lcm(*[coefficient.denominator for coefficient in polynomial.values()])
-    integers = {key: value.numerator * (denominator // value.denominator) for key, value in polynomial.items()}
-    is_plain = block.weights.dtype == float and block.log_ratios.dtype == float
+    return {key: value.numerator * (denominator // value.denominator) for key, value in polynomial.items()}, denominator
+
+
+def polynomial_sum(block: Block, polynomial: WholePolynomial) -> tuple[Any, float]:
+    """Return the sum over the block, in the number type of its weights, and its absolute error."""
+    is_plain = block.weights.dtype.kind == block.log_ratios.dtype.kind == "f"
     if is_plain and not block.rank and len(block.apexes) <= FEW_STATES:
-        total, error = _point_sum(block, integers)
-        return total / denominator, error / denominator
-    expansion = _in_box_coordinates(block, integers)
+        return _point_sum(block, polynomial)
+    expansion = _in_box_coordinates(block, polynomial)
     degree = max(map(sum, expansion), default=0)
-    exact = block.weights.dtype == object
     if is_plain and len(block.apexes) == 1 and math.inf == min(block.lengths[0].tolist(), default=0):
-        total, error = _cone_sum(block, expansion, degree)
-        return total / denominator, error / denominator
+        return _cone_sum(block, expansion, degree)
+    exact = block.weights.dtype == object
     sums = [power_sums(block.log_ratios[:, axis], block.lengths[:, axis], degree) for axis in range(block.rank)]
     errors = block.errors * (1 + degree)
     if not exact:
@@ -47,10 +49,10 @@ def polynomial_sum(block: Block, polynomial: Polynomial) -> tuple[Any, float]:
             error += float((magnitude(factors) * errors).sum())
         if block.shared_error:
             error += block.shared_error * float(magnitude(terms.sum(axis=1)).sum())
-    return total / denominator, error / denominator
+    return total, error
 
 
-def _point_sum(block: Block, polynomial: dict[tuple[int, ...], int]) -> tuple[float, float]:
+def _point_sum(block: Block, polynomial: WholePolynomial) -> tuple[float, float]:
     """The same for a few single states in doubles, for which plain Python is quicker than NumPy."""
     total = error = 0.0
     for state, weights, errors in zip(
@@ -71,10 +73,12 @@ def _cone_sum(block: Block, expansion: Expansion, degree: int) -> tuple[float, f
     sums = np.array(_infinite_sums(block.log_ratios.T, degree))
     weights = block.weights[0]
     errors = (1 + degree) * block.errors[0] + (4 + 2 * degree) * EPSILON * np.abs(weights)
+    along = sums[:, 0]
     if block.rank == 1:
-        values, sizes = sums[:, 0].dot(weights), sums[:, 0].dot(errors)
+        values, sizes = along.dot(weights), along.dot(errors)
     else:
-        values, sizes = (sums[:, 0] * weights).dot(sums[:, 1].T), (sums[:, 0] * errors).dot(sums[:, 1].T)
+        across = sums[:, 1].T
+        values, sizes = (along * weights).dot(across), (along * errors).dot(across)
     total = error = 0.0
     for exponents, coefficient in expansion.items():
         term = coefficient * values.item(exponents)
@@ -119,7 +123,7 @@ def _finite_sums(log_ratios: AnyArray, lengths: AnyArray, degree: int) -> list[A
     return sums
 
 
-def _in_box_coordinates(block: Block, polynomial: dict[tuple[int, ...], int]) -> Expansion:
+def _in_box_coordinates(block: Block, polynomial: WholePolynomial) -> Expansion:
     """Substitute apex + i directions[0] + j directions[1], in integers, so (q1 - q2)^n cancels exactly."""
     if len(block.apexes) == 1:  # Python's own integers are far quicker than arrays of one
         starts = block.apexes[0].tolist()
@@ -140,10 +144,10 @@ def _in_box_coordinates(block: Block, polynomial: dict[tuple[int, ...], int]) ->
 
 
 def _times_column(expansion: Expansion, start: Any, slopes: list[int]) -> Expansion:
-    product: dict[tuple[int, ...], Any] = defaultdict(int)
+    product = {key: coefficients * start for key, coefficients in expansion.items()}
     for key, coefficients in expansion.items():
-        product[key] += coefficients * start
         for axis, slope in enumerate(slopes):
             if slope:
-                product[(*key[:axis], key[axis] + 1, *key[axis + 1 :])] += coefficients * slope
+                raised = (*key[:axis], key[axis] + 1, *key[axis + 1 :])
+                product[raised] = product.get(raised, 0) + coefficients * slope
     return product

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cache
 from typing import Any, Protocol
 
 from analytic.errors import NotApplicable
@@ -42,8 +41,9 @@ class Means:
         constant: Callable[[Fraction], Any],
     ) -> None:
         self._vocabulary, self._law, self._flow, self._constant = vocabulary, law, flow, constant
-        self._time_law = cache(time_law)
+        self._time_law = time_law
         self._known: dict[Node, Any] = {}
+        self._time_laws: dict[tuple[str, str | None], TimeLaw] = {}
 
     def __call__(self, expression: Node) -> Any:
         if expression not in self._known:
@@ -55,6 +55,11 @@ class Means:
         is_continuous = group and not self._vocabulary.slotted
         return None if is_continuous else lattice_of(expression, self._vocabulary.groups[group])
 
+    def _law_of(self, variable: str, event: str | None) -> TimeLaw:
+        if (variable, event) not in self._time_laws:
+            self._time_laws[variable, event] = self._time_law(variable, event)
+        return self._time_laws[variable, event]
+
     def _mean(self, node: Node) -> Any:
         if isinstance(node, Number):
             return self._constant(node.value)
@@ -62,6 +67,6 @@ class Means:
         group = self._vocabulary.group_of(expression) or 0
         names = self._vocabulary.groups[group]
         if group:
-            times = TimeMeans(lambda name: self._time_law(name, event), self._constant, self._vocabulary.slotted)
+            times = TimeMeans(lambda name: self._law_of(name, event), self._constant, self._vocabulary.slotted)
             return times.mean(expression, names)
         return self._flow(expression, event) if event else self._law.expect(state_function(expression, names))

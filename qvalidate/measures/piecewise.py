@@ -11,7 +11,7 @@ from functools import reduce
 from itertools import islice
 
 from analytic.laws import Constraint, Piece, Polynomial, StateFunction
-from qvalidate.measures.tree import COMPARISONS, Node, Number, Operation, Pointwise, Variable, is_event, walk
+from qvalidate.measures.tree import COMPARISONS, ONE, Node, Number, Operation, Pointwise, Variable, is_event, walk
 
 MAX_CELLS = 256
 MAX_MONOMIALS = 2000
@@ -71,13 +71,13 @@ class _Partitioner:
         self.names, self.integer = names, integer
         self.origin = (0,) * len(names)
         self.units = [tuple(int(other == name) for other in names) for name in names]
-        self.one: Polynomial = {self.origin: Fraction(1)}
+        self.one: Polynomial = {self.origin: ONE.value}
 
     def partition(self, node: Node) -> list[Cell]:
         if isinstance(node, Number):
             return [Cell({}, _scaled(self.one, node.value))]
         if isinstance(node, Variable):
-            return [Cell({}, {self.units[self.names.index(node.name)]: Fraction(1)})]
+            return [Cell({}, {self.units[self.names.index(node.name)]: ONE.value})]
         assert isinstance(node, Operation)
         if node.operator in ("exp", "log", "sqrt"):
             raise _NotPiecewise
@@ -105,7 +105,7 @@ class _Partitioner:
             signs = {"=": (0,), "!=": (-1, 1), "<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1)}[operator]
             yield from self.split(cell, right, lambda sign: self.one if sign in signs else {})
         elif operator in ("+", "-"):
-            yield Cell(cell.sides, _sum(left, _scaled(right, 1 if operator == "+" else -1)))
+            yield Cell(cell.sides, _sum(left, right if operator == "+" else _scaled(right, -1)))
         elif operator == "*":
             yield Cell(cell.sides, _product(left, right))
         else:
@@ -176,7 +176,10 @@ def _scaled(polynomial: Polynomial, factor: Fraction | int) -> Polynomial:
 
 
 def _sum(left: Polynomial, right: Polynomial) -> Polynomial:
-    return {key: Fraction(value) for key in {**left, **right} if (value := left.get(key, 0) + right.get(key, 0))}
+    total = dict(left)
+    for key, value in right.items():
+        total[key] = total[key] + value if key in total else value
+    return {key: value for key, value in total.items() if value}
 
 
 def _product(left: Polynomial, right: Polynomial) -> Polynomial:

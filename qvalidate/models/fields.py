@@ -19,7 +19,7 @@ def checked(requirement: str, test: Callable[[float], bool], convert: Callable[[
 
     def validate(value: object) -> Any:
         value = value.item() if isinstance(value, np.generic) else value
-        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):  # the last test is slow
             raise ValueError(f"must be {requirement}")
         if not (abs(value) < 1e300 and math.isfinite(value) and test(float(value))):  # type: ignore[operator]
             raise ValueError(f"must be {requirement}")

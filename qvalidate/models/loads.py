@@ -32,13 +32,13 @@ def parameters_at_load(model_type: Any, load: float, parameters: Mapping[str, An
         return (model_type.model_construct(**{**light.parameters, **arrivals(rate)}).load or 0.0) / load - 1
 
     rate = load * LIGHT_RATE / light.load  # right already if the load is proportional to the rate
-    if abs(excess(rate)) > ROUNDING:
+    if not abs(excess(rate)) <= ROUNDING:
         low, high = LIGHT_RATE, 1 / LIGHT_RATE
         while low < (middle := math.sqrt(low * high)) < high:
             low, high = (middle, high) if excess(middle) < 0 else (low, middle)
         rate = high
-    if not abs(excess(rate)) < 1e-12:
-        raise InputError(f"no arrival_rate gives {model_type.name} the load {load:g}; give its rates instead")
+        if not abs(excess(rate)) < 1e-12:
+            raise InputError(f"no arrival_rate gives {model_type.name} the load {load:g}; give its rates instead")
     return {**parameters, **arrivals(float(f"{rate:.15g}"))}
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from functools import cache, partial
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,26 @@ Quantities = Mapping[str, Callable[..., Inexact | float]]
 
 MAX_INDEX = 10**9
 """This limits a level or a coordinate that is the argument of a named quantity."""
+
+
+class DeferredQuantities(Quantities):
+    """These named quantities are listed on first use, since most solutions are asked for none."""
+
+    def __init__(self, listing: Callable[[], Quantities]) -> None:
+        self._listing = listing
+
+    @cached_property
+    def _listed(self) -> Quantities:
+        return self._listing()
+
+    def __getitem__(self, name: str) -> Callable[..., Inexact | float]:
+        return self._listed[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._listed)
+
+    def __len__(self) -> int:
+        return len(self._listed)
 
 
 def too_light(load: float, least: float) -> str | None:
@@ -36,7 +56,7 @@ def constants(values: Mapping[str, Inexact | float]) -> Quantities:
 
 def customer_times(time: Callable[..., TimeLaw]) -> dict[str, Callable[[], TimeLaw]]:
     """Return the laws of `wait` and `sojourn`, from one function that is told whether the service counts."""
-    return {"wait": cache(partial(time, served=False)), "sojourn": cache(partial(time, served=True))}
+    return {"wait": partial(time, served=False), "sojourn": partial(time, served=True)}
 
 
 def times_by_event(groups: Mapping[str | None, Callable[[], Any]]) -> dict[Any, Callable[[], TimeLaw]]:

@@ -25,6 +25,7 @@ from qvalidate.models.base import Model, warnings_about
 from qvalidate.models.clocks import clocks_in
 from qvalidate.models.events import EventFlow
 from qvalidate.models.interfaces import Analysis, Method
+from qvalidate.models.solvers import DeferredQuantities
 from qvalidate.models.text import describe
 
 if TYPE_CHECKING:
@@ -63,10 +64,10 @@ class Solution(Tabular):
         self.model = model
         self.method, self.origin = method.name, method
         self._kind = Kind.ESTIMATED if method.refinements is None else Kind.APPROXIMATION
-        quantities = {**model.quantities(), **analysis.quantities}
+        quantities = DeferredQuantities(lambda: {**model.quantities(), **analysis.quantities})
         flow = analysis.flow or EventFlow(model, analysis.law)
-        self.analysis = analysis = replace(analysis, quantities=quantities, flow=flow)
-        self._evaluator = Evaluator.of(analysis, model.vocabulary)
+        self.analysis = replace(analysis, quantities=quantities, flow=flow)
+        self._evaluator = Evaluator.of(self.analysis, model.vocabulary)
         self._digits = digits
         self._certify = cache(method.certify) if digits and method.certify else None
         self.stand_in: Callable[[], Solution] | None = None

@@ -21,7 +21,7 @@ ALONG, ACROSS = (1, 1), (0, 1)
 def cones(apex: Sequence[int], directions: Sequence[Sequence[int]], logs: Any, weights: Any) -> Block:
     """Return one ray or cone."""
     values = np.array([weights])
-    steps = np.array(directions, dtype=np.int64).reshape(-1, len(apex))
+    steps = np.array(directions, dtype=np.int64)
     ratios = np.array(logs).reshape(len(weights), len(steps))
     return Block(np.array([apex]), steps, ratios, values, _errors(values), np.array([[np.inf] * len(steps)]))
 
@@ -51,8 +51,11 @@ def products(series: Sequence[Term], d_betas: Sequence[Any]) -> Iterator[tuple[A
 
 def interior(series: Sequence[Term], d_betas: Sequence[Any]) -> Block:
     """Return the block of the states with 1 <= q1 < q2."""
-    rows = np.array([number for row in products(series, d_betas) for number in row]).reshape(-1, 4)
-    return cones((1, 2), (ALONG, ACROSS), rows[:, 2:], rows[:, 0] * rows[:, 1])
+    logs, weights = [], []
+    for value, alpha, log_alpha, log_beta in products(series, d_betas):
+        logs += log_alpha, log_beta
+        weights.append(value * alpha)
+    return cones((1, 2), (ALONG, ACROSS), logs, weights)
 
 
 def edge(series: Sequence[Term], d_betas: Sequence[Any]) -> Block:
@@ -86,7 +89,7 @@ def majorants(omitted: Term, rho: Any, scale: Any) -> tuple[Block, Block, Block]
 
 def at_apex(block: Block, majorant: Block | None = None) -> Any:
     """Return the probability of a block's first state; with a majorant, a ball that covers the omitted terms."""
-    value = block.weights.sum()
+    value = sum(block.weights[0].tolist()[::-1])  # the small terms first
     return value if majorant is None else value + spread(majorant.weights.sum())
 
 

@@ -11,7 +11,6 @@ so the recursion carries d_i beta_i and the ratios u_i = alpha_i / beta_i and v_
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -66,10 +65,8 @@ def terms(load: Fraction, precision: Precision, lone_speed: Fraction = Fraction(
         next_alpha, next_log_alpha = v * beta, log_beta + precision.log(v)
         next_c = c * _compensate_vertical(u, v, 1 - extra * (1 - beta))
         f = new_d_beta * u / (rho + alpha)
-        yield Term(
-            *(alpha, beta, next_alpha, log_alpha, log_beta, next_log_alpha),
-            *(c, next_c, d_beta, new_d_beta, beta_step, f),
-        )
+        roots = alpha, beta, next_alpha, log_alpha, log_beta, next_log_alpha
+        yield Term(*roots, c, next_c, d_beta, new_d_beta, beta_step, f)
         alpha, log_alpha, c, u = next_alpha, next_log_alpha, next_c, 2 * (1 + rho) - v
         beta_step, old_d_beta = v / u, d_beta
         d_beta = d_beta * _compensate_horizontal(rho, alpha, beta, alpha / u)
@@ -87,10 +84,13 @@ def _compensate_horizontal(rho: Any, alpha: Any, beta: Any, next_beta: Any) -> A
 
 
 def until_negligible(series: Iterator[Term], precision: Precision) -> list[Term]:
-    """Return the terms that matter off the three states at the origin, and then the first that does not."""
+    """Return the terms that matter off the three states at the origin, and then the first that does not.
+
+    The size of a term is |c d beta^2|, which is its bound in `TAIL_FACTOR` at the state where it is largest.
+    """
     kept = [next(series)]
-    lowest = float(kept[0].log_beta) - (precision.significant_bits + GUARD_BITS) * math.log(2)
-    while float(kept[-1].log_beta) > lowest:
+    least = kept[0].d_beta * kept[0].beta / 2 ** (precision.significant_bits + GUARD_BITS)
+    while abs(kept[-1].c * kept[-1].d_beta) * kept[-1].beta > least:
         kept.append(next(series))
     return kept
 

@@ -45,7 +45,7 @@ class EqualQueues:
 
     @cached_property
     def scale(self) -> Any:
-        return self.precision.number(1 / normalizing_constant(self.load))
+        return 1 / self.precision.number(normalizing_constant(self.load))
 
     @cached_property
     def rho(self) -> Any:
@@ -54,8 +54,7 @@ class EqualQueues:
     @cached_property
     def shares(self) -> tuple[Any, Any]:
         """Return the share of the ties that the longer queue gets, if it is queue 2 and if it is queue 1."""
-        first = Fraction(self.tie_probability)
-        return self.precision.number(1 - first), self.precision.number(first)
+        return self.precision.number(1 - self.tie_probability), self.precision.number(self.tie_probability)
 
     def d_betas(self, series: Sequence[Term], share: Any) -> list[Any]:
         scale = self.scale
@@ -69,7 +68,7 @@ class EqualQueues:
         )
         second, first = self.shares
         side = self._off_diagonal(kept, second)
-        other_side = side if 2 * self.tie_probability == 1 else self._off_diagonal(kept, first)
+        other_side = side if self.tie_probability.as_integer_ratio() == (1, 2) else self._off_diagonal(kept, first)
         inner, edges = zip(side, other_side, strict=True)
         diagonal = layout.diagonal(kept, self.scale)
         origin = self._origin(

@@ -17,7 +17,7 @@ from qvalidate.core import arguments
 from qvalidate.models.interfaces import Analysis, Asymptote, Identity, Method, scaled
 from qvalidate.models.jsq.parameters import ShortestQueueParameters, typed_parameters
 from qvalidate.models.jsq.tree import series_quantities
-from qvalidate.models.solvers import MAX_INDEX, Quantities, customer_times, too_light
+from qvalidate.models.solvers import MAX_INDEX, DeferredQuantities, Quantities, customer_times, too_light
 
 if TYPE_CHECKING:
     from analytic.compensation.symmetric.shortest_queue import EqualQueues
@@ -66,7 +66,9 @@ def _solve(model: ShortestQueueParameters, terms: int | None = None) -> Analysis
     return Analysis(
         law,
         customer_times(queues.time),
-        {**series_quantities(model), **_law_quantities(queues, law), **_series_quantities(whole)},
+        DeferredQuantities(
+            lambda: {**series_quantities(model), **_law_quantities(queues, law), **_series_quantities(whole)}
+        ),
         asymptotes=partial(_asymptotes, whole),
         terms=lambda: term_rows(queues.series[:-1], queues.scale),
         notes=lambda: notes,
@@ -74,7 +76,6 @@ def _solve(model: ShortestQueueParameters, terms: int | None = None) -> Analysis
 
 
 def _certify(model: ShortestQueueParameters, bits: int) -> Analysis:
-
     from analytic.compensation.symmetric.shortest_queue import EqualQueues
 
     queues = EqualQueues(*typed_parameters(model), Precision(bits))

@@ -182,7 +182,8 @@ def test_the_terms_add_up_and_shrink_at_the_stated_rates():
     solution = series(queue(0.8))
     table = solution.terms()
     assert table["contribution"].sum() == pytest.approx(solution["P(1,2)"].value, rel=1e-14, abs=0)
-    ratios = (table["size"] / table["size"].shift()).dropna()
+    sizes = series(queue(0.8), terms=24).terms()["size"]
+    ratios = (sizes / sizes.shift()).dropna()
     assert ratios.iloc[-1] == pytest.approx(solution["term_ratio(1,1)"].value, rel=1e-12, abs=0)
     assert ratios.max() < solution["bracket_rate"].value
 
