@@ -42,6 +42,11 @@ TINY_STAGE = 1 / 500
 """A stage that takes this share of the limits is built in a few hundredths of a second."""
 ERROR_SHARE = 10
 """How many times its error estimate the rate of the customers may exceed that of those whom the chain holds."""
+DECAY_RANGE, BISECTIONS = 16, 10
+"""The decay rate of a time's tail is sought up to this multiple of the rate that is asked for, to 0.3%."""
+FURTHER_FALL = 2
+"""Beyond a ball, that decay rate may fall by this many times its fall since the ball of half the size. In random order
+it reaches its limit only as size^(-2/3), for which the factor is 1.7."""
 
 
 class Setting(Explorer, Protocol):
@@ -90,7 +95,12 @@ class TaggedLaw:
 
     def transform(self, s: float) -> Inexact:
         rate = math.expm1(s) if self._setting.is_slotted else s
-        return self._settled(0, lambda stage: stage.transform(rate))
+        value = self._settled(0, lambda stage: stage.transform(rate))
+        if rate < 0 and not self._stages.current.ball.is_whole:
+            before, now = (stage.decay_rate(-rate) for stage in self._stages.held)
+            if now - FURTHER_FALL * max(before - now, 0.0) <= -rate:
+                raise NotConverged("the tail of the time gets longer as more states are taken, so it may be infinite")
+        return value
 
     def _settled(self, order: int, mean_on: Callable[[_Stage], Mean]) -> Inexact:
         if order not in self._prepared:
@@ -155,14 +165,30 @@ class _Stage:
         chain = self._chain
         if s < 0 and (chain.has_clocks or chain.has_ticks):
             raise NotApplicable("with a general clock only transforms at positive s are known; simulate it")
+        values = self._transforms(s)
+        if values is None:
+            raise NotConverged("the time has too long a tail for it, so it is infinite")
+        return self._mean(values)
+
+    def decay_rate(self, least: float) -> float:
+        """The largest r, from `least` to DECAY_RANGE times that, for which E[exp(r T)] is finite from every state."""
+        low, high = least, DECAY_RANGE * least
+        for _ in range(BISECTIONS):
+            middle = math.sqrt(low * high)
+            low, high = (low, middle) if self._transforms(-middle) is None else (middle, high)
+        return low
+
+    def _transforms(self, s: float) -> FloatArray | None:
+        """The transform from each state with its error, or None if it is infinite."""
+        chain = self._chain
         (ticking,) = np.nonzero(chain.counted & (chain.ticked != np.arange(len(chain.ticked))))
         outflow = self._process.outflow + s * chain.counted
         outflow[ticking] = self._process.outflow[ticking]
+        if (outflow < 0).any():
+            return None
         process = _with_steps(replace(self._process, outflow=outflow), ticking, chain.ticked[ticking], -s)
-        values = self._of(process, process.toward(DONE)) if (process.outflow >= 0).all() else None
-        if values is None or (s < 0 and (values[:, 0] < -values[:, 1]).any()):
-            raise NotConverged("the time has too long a tail for it, so it is infinite")
-        return self._mean(values)
+        values = self._of(process, process.toward(DONE))
+        return None if s < 0 and (values[:, 0] < -values[:, 1]).any() else values
 
     def positive(self) -> Mean:
         """The customers who get to a state that counts. There they move on to a second copy of the chain."""

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from qvalidate.measures.piecewise import cells
-from qvalidate.measures.tree import Node, Number, Operation, variables_of, walk
+from qvalidate.measures.tree import Node, Number, Operation, variables_of
 
 Exponentials = dict[float, float]
 """This maps each s to the coefficient of exp(-s T)."""
@@ -62,9 +62,3 @@ def _collected(terms: Iterable[tuple[float, float]]) -> Exponentials:
     for s, coefficient in terms:
         collected[s] += coefficient
     return {s: coefficient for s, coefficient in collected.items() if coefficient}
-
-
-def grows_exponentially(tree: Node) -> bool:
-    """Whether a measure holds a term such as 1.5^q or exp(0.2*wait)."""
-    powers = (node for node in walk(tree) if isinstance(node, Operation) and node.operator in ("^", "exp"))
-    return any(min(exponential_sum(node) or [0.0]) < 0 for node in powers)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import itertools
 import json
+import math
 import re
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
@@ -18,6 +19,8 @@ from qvalidate.models.laws import Law
 
 MAX_LENGTH = 100_000
 MAX_NESTING = 6
+TYPED_DIGITS = 8
+"""A number with more digits than this was most likely computed."""
 _NUMBER = r"[-+]?(?:[0-9]{1,40}\.?[0-9]{0,340}|\.[0-9]{1,340})(?:[eE][-+]?[0-9]{1,3})?"
 _LAW = re.compile(r"[A-Za-z_][\w.]*\s*\(")
 
@@ -105,7 +108,23 @@ def describe(model: Model) -> str:
     """Write the model as the command line takes it, without the parameters that have their default."""
     fields = type(model).model_fields
     given = {name: value for name, value in model.parameters.items() if plain(value) != plain(fields[name].default)}
+    if load := _typed_load(model):
+        given = {"load": load, **{name: value for name, value in given.items() if name != "arrival_rate"}}
     return shell.join([model.name, *assignments(given)])
+
+
+def _typed_load(model: Model) -> float | None:
+    """A load of few digits that gives exactly the model's arrival rate, if that rate has many."""
+    others = model.parameters
+    rate, load = others.pop("arrival_rate", None), model.load
+    if not (isinstance(rate, float) and load) or "load" in others or rate == float(f"{rate:.{TYPED_DIGITS}g}"):
+        return None
+    typed = float(f"{load:.{TYPED_DIGITS}g}")
+    try:
+        is_same = math.isclose(typed, load, rel_tol=1e-12) and model.at_load(typed, others) == model.parameters
+    except Exception:  # a user's model need not allow the rates that the search for a load tries
+        return None
+    return typed if is_same else None
 
 
 def prose_of(model_type: type[Model]) -> list[str]:

@@ -19,8 +19,10 @@ from qvalidate.core.estimate import Estimate, Kind, widened
 from qvalidate.core.tabular import Tabular, estimate_records
 from qvalidate.core.workers import Progress, no_progress
 from qvalidate.measures.evaluator import Evaluator, certified
-from qvalidate.measures.exponentials import grows_exponentially
+from qvalidate.measures.growth import Growth, growth_of, has_variable_exponent
 from qvalidate.measures.parser import Measure
+from qvalidate.measures.statistics import expressions_of
+from qvalidate.measures.tree import AtEvent
 from qvalidate.models.base import Model, warnings_about
 from qvalidate.models.clocks import clocks_in
 from qvalidate.models.events import EventFlow
@@ -92,19 +94,31 @@ class Solution(Tabular):
                 return certified(measure, self._certify, self.model.vocabulary, self._digits)
             try:
                 estimate = self._evaluator.estimate(measure, self._kind)
-                self._require_light_tails(measure)
+                self._require_finite_mean(measure)
                 return estimate
             except (NotApplicable, TooLarge) as lack:  # but what is undefined stays so
                 if stand_in is None:
                     raise
                 return self._passed_to(stand_in, measure, lack)
 
-    def _require_light_tails(self, measure: Measure) -> None:
-        """A chain cuts off the rare long times of a clock, which make such a mean infinite if its law is heavy."""
-        if self.origin.reads_transitions and self.model.has_clocks and grows_exponentially(measure.tree):
-            for name, clock in clocks_in(self.model.parameters).items():
-                if clock.law.duration.has_long_tail and not self.analysis.is_whole():
-                    raise Undefined(f"{name} has a heavy tail, so the mean of what grows so fast may be infinite")
+    def _require_finite_mean(self, measure: Measure) -> None:
+        """A sum can seem to settle, and yet diverge through states that are too rare to be seen."""
+        if not has_variable_exponent(measure.tree):
+            return
+        for node in expressions_of(measure.tree):
+            expression = node.expression if isinstance(node, AtEvent) else node
+            is_bounded = self.analysis.is_whole() and not self.model.vocabulary.group_of(expression)
+            growth = growth_of(expression)
+            if growth is Growth.FASTER and not is_bounded:
+                raise NotApplicable("it grows faster than any geometric sequence, so its mean may be infinite")
+            if growth is Growth.EXPONENTIAL and self.origin.reads_transitions and not self.analysis.is_whole():
+                self._require_light_tails()
+
+    def _require_light_tails(self) -> None:
+        """A chain cuts off the rare long times of a clock, which make an exponential mean infinite."""
+        for name, clock in clocks_in(self.model.parameters).items():
+            if self.model.has_clocks and clock.law.duration.has_long_tail:
+                raise Undefined(f"{name} has a heavy tail, so the mean of what grows so fast may be infinite")
 
     def _passed_to(self, stand_in: Callable[[], Solution], measure: Measure, lack: Exception) -> Estimate:
         """A measure that the method lacks, from the solution that stands in for it. `notes` tells of that."""

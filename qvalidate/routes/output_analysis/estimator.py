@@ -12,6 +12,7 @@ from analytic.arrays import IntArray
 from analytic.errors import NotApplicable, Undefined
 from analytic.laws import StateFunction
 from qvalidate.core.estimate import Estimate, Kind
+from qvalidate.measures.growth import Growth, growth_of
 from qvalidate.measures.means import Means
 from qvalidate.measures.parser import Measure
 from qvalidate.measures.quantiles import quantile
@@ -34,6 +35,7 @@ from qvalidate.models.events import EventFlow
 from qvalidate.routes.output_analysis.heavy_tails import HeavyTails, degree
 from qvalidate.routes.output_analysis.jackknife import Replicated
 from qvalidate.routes.output_analysis.sample import Sample
+from qvalidate.routes.output_analysis.tail_index import has_light_tail
 from simulations.observations import HISTOGRAM_BITS, Probe
 
 
@@ -148,9 +150,27 @@ class Estimator:
 
     def _mean(self, expression: Node) -> Replicated:
         probe = self._probe(expression)
+        function = _split(expression)[0]
         if probe is None:
-            return self._means(expression)  # type: ignore[no-any-return]
-        return self.sample.customer_mean(probe, is_chance=is_event(_split(expression)[0]))
+            mean: Replicated = self._means(expression)
+        else:
+            mean = self.sample.customer_mean(probe, is_chance=is_event(function))
+        return mean if self._has_variance(function, probe) else replace(mean, unseen=math.inf)
+
+    def _has_variance(self, function: Node, probe: int | None) -> bool:
+        """Return whether the run shows a finite variance, where a function grows so fast that this is in doubt."""
+        growth = growth_of(function)
+        if growth is not Growth.EXPONENTIAL:
+            return growth is Growth.POLYNOMIAL
+        vocabulary, sample = self._model.vocabulary, self.sample
+        if probe is not None:
+            values, shares = sample.customer_law(probe)
+        elif vocabulary.group_of(function):
+            return False  # the law of a time that follows from the state is too uncertain in its tail
+        else:
+            shares = sample.probabilities
+            values = Pointwise(function, vocabulary.groups[0])(self._observed[: len(shares)])
+        return has_light_tail(values[shares > 0], shares[shares > 0], sample.effective_sample_size)
 
     def _probe(self, expression: Node) -> int | None:
         if self._probed is None or not _is_of_customers(self._model, expression):

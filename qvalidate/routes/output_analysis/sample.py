@@ -210,6 +210,11 @@ class Sample:
             return replace(plain, unseen=missed)
         return Replicated(weights @ [tally.total for tally in batches], self._freedom, spread / count + missed)
 
+    def customer_law(self, probe: int) -> tuple[FloatArray, FloatArray]:
+        """Return the bins of a probe's histogram, and the share of the customers in each."""
+        pooled = reduce(add, (replication[probe] for replication in self._tallies))
+        return pooled.bins, pooled.frequencies / max(pooled.count, 1)
+
     def customer_survival(self, probe: int, level: float) -> Replicated:
         """Return the share of customers whose probe exceeds a level. A value counts as the edge of its bin."""
         tallies = [replication[probe] for replication in self._tallies]

@@ -9,6 +9,10 @@ from flint import arb, ctx
 from hypothesis import given
 from hypothesis import strategies as st
 
+from analytic.compensation.orbit import Orbits
+from analytic.compensation.symmetric.quantities import term_value
+from analytic.compensation.symmetric.series import terms
+from analytic.precision import DOUBLE
 from qvalidate.core.errors import InputError, UnstableError, UnsupportedError
 from qvalidate.models.orbit import ShortestOrbit
 from qvalidate.routes.registry import choose_method, solve
@@ -101,7 +105,9 @@ def test_the_terms_add_up_and_shrink_at_the_stated_rate():
     solution = solve(PAPER)
     table = solution.terms()
     assert table["contribution"].sum() == pytest.approx(solution["P(1,2,1)"].value, rel=1e-14, abs=0)
-    ratio = table["size"].iloc[-1] / table["size"].iloc[-2]
+    orbits = Orbits(Fraction(LAMBDA), Fraction(MU), Fraction(NU))
+    before, last = itertools.islice(terms(orbits.load, DOUBLE, orbits.lone_speed), 20, 22)
+    ratio = abs(term_value(last, 1, 1) / term_value(before, 1, 1))
     assert ratio == pytest.approx(solution["term_ratio(1,1)"].value, rel=1e-12, abs=0)
 
 

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import shlex
 import subprocess
 import sys
 from fractions import Fraction
@@ -10,6 +11,7 @@ import pytest
 
 import qvalidate as qv
 from qvalidate.models.catalogue import model_class
+from qvalidate.models.text import describe, parse_assignments
 
 STATE = ["E[q^2]", "P(q=0)", "P(q>=12)", "E[0.37^q]", "E[q | arrival]", "E[1/q | departure]", "Rate[admitted]"]
 TIMES = ["E[wait]", "E[sojourn^2]", "E[exp(-1.3*wait)]"]
@@ -171,3 +173,11 @@ def test_every_kind_of_route_confirms_the_classic_queues(name, parameters):
     assert report.verdict == "agree", report.reason
     heard = {row.route for row in report.rows if row.status in ("claim", "confirms", "consistent")}
     assert {"closed_form", "compiled", "simpy"} < heard
+
+
+def test_a_model_is_described_by_the_load_that_was_typed():
+    model = qv.model("M/D/1", load=0.7, service_rate=2 / 3)
+    name, *words = shlex.split(describe(model))
+    assert words[0] == "load=0.7"
+    assert qv.model(name, **parse_assignments(words)) == model
+    assert "arrival_rate=0.35 " in describe(qv.model("M/D/1", load=0.7, service_rate=0.5))
