@@ -87,6 +87,13 @@ class Equations:
         return self._preconditioned(right)
 
 
+def is_transient(periods: Periods) -> bool:
+    """Return whether the mean time to absorption is finite with exponential clocks, and so comes out positive."""
+    within, onward = exponential_parts(periods)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return not (Factors(within - onward).solve(np.ones(within.shape[0])) < 0).any()
+
+
 def exponential_parts(periods: Periods) -> tuple[Any, Any]:
     """With exponential clocks: minus the generator within a period, and the rates of the steps that end one."""
     process, rates = periods.process, periods.exponential_rates()

@@ -22,7 +22,7 @@ import numpy as np
 from analytic.arrays import FloatArray, IntArray
 from analytic.errors import NotApplicable, NotConverged, TooLarge
 from analytic.inexact import Inexact
-from analytic.regenerative.equations import FLOOR, Equations
+from analytic.regenerative.equations import FLOOR, Equations, is_transient
 from analytic.regenerative.periods import Periods, work_of
 from analytic.regenerative.process import BEYOND, NO_CLOCK, Ball, Explorer, Kind, Process
 from analytic.regenerative.settling import Mean, Stages
@@ -47,6 +47,8 @@ DECAY_RANGE, BISECTIONS = 16, 10
 FURTHER_FALL = 2
 """Beyond a ball, that decay rate may fall by this many times its fall since the ball of half the size. In random order
 it reaches its limit only as size^(-2/3), for which the factor is 1.7."""
+DECAY_MARGIN = 1.1
+"""The rate must also be this many times the one asked for, since in light traffic one small ball is all there is."""
 
 
 class Setting(Explorer, Protocol):
@@ -98,7 +100,7 @@ class TaggedLaw:
         value = self._settled(0, lambda stage: stage.transform(rate))
         if rate < 0 and not self._stages.current.ball.is_whole:
             before, now = (stage.decay_rate(-rate) for stage in self._stages.held)
-            if now - FURTHER_FALL * max(before - now, 0.0) <= -rate:
+            if now - FURTHER_FALL * max(before - now, 0.0) <= -rate * DECAY_MARGIN:
                 raise NotConverged("the tail of the time gets longer as more states are taken, so it may be infinite")
         return value
 
@@ -165,30 +167,29 @@ class _Stage:
         chain = self._chain
         if s < 0 and (chain.has_clocks or chain.has_ticks):
             raise NotApplicable("with a general clock only transforms at positive s are known; simulate it")
-        values = self._transforms(s)
-        if values is None:
+        process = self._discounted(s)
+        values = self._of(process, process.toward(DONE)) if (process.outflow >= 0).all() else None
+        if values is None or (s < 0 and (values[:, 0] < -values[:, 1]).any()):
             raise NotConverged("the time has too long a tail for it, so it is infinite")
         return self._mean(values)
 
     def decay_rate(self, least: float) -> float:
-        """The largest r, from `least` to DECAY_RANGE times that, for which E[exp(r T)] is finite from every state."""
+        """Return the largest r, up to DECAY_RANGE times `least`, for which E[exp(r T)] is finite from every state."""
         low, high = least, DECAY_RANGE * least
         for _ in range(BISECTIONS):
             middle = math.sqrt(low * high)
-            low, high = (low, middle) if self._transforms(-middle) is None else (middle, high)
+            process = self._discounted(-middle)
+            is_finite = (process.outflow > 0).all() and is_transient(Periods(process, self.horizon))
+            low, high = (middle, high) if is_finite else (low, middle)
         return low
 
-    def _transforms(self, s: float) -> FloatArray | None:
-        """The transform from each state with its error, or None if it is infinite."""
+    def _discounted(self, s: float) -> Process:
+        """Return the process in which the time that counts is discounted at the rate s."""
         chain = self._chain
         (ticking,) = np.nonzero(chain.counted & (chain.ticked != np.arange(len(chain.ticked))))
         outflow = self._process.outflow + s * chain.counted
         outflow[ticking] = self._process.outflow[ticking]
-        if (outflow < 0).any():
-            return None
-        process = _with_steps(replace(self._process, outflow=outflow), ticking, chain.ticked[ticking], -s)
-        values = self._of(process, process.toward(DONE))
-        return None if s < 0 and (values[:, 0] < -values[:, 1]).any() else values
+        return _with_steps(replace(self._process, outflow=outflow), ticking, chain.ticked[ticking], -s)
 
     def positive(self) -> Mean:
         """The customers who get to a state that counts. There they move on to a second copy of the chain."""

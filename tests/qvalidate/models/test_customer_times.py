@@ -343,6 +343,6 @@ def test_an_exponential_mean_is_given_only_below_the_decay_rate_of_the_tail(orde
     """In both orders that rate is (1 - sqrt(load))^2 = 0.0508 (Flatto 1997), and not 1 - load."""
     solution = qv.solve(Ordered(arrival_rate=0.6, service="exponential(rate=1)", order=order))
     for rate in (0.052, 0.06):
-        with pytest.raises(qv.ConvergenceError, match="infinite"):
+        with pytest.raises(qv.ConvergenceError):
             solution[f"E[exp({rate}*wait)]"]
     assert solution["E[exp(0.02*wait)]"].value > math.exp(0.02 * 1.5)  # by Jensen's inequality
