@@ -11,7 +11,7 @@ from analytic.laws import StateFunction, TimeLaw
 from qvalidate.measures.piecewise import state_function
 from qvalidate.measures.quantiles import lattice_of
 from qvalidate.measures.times import TimeMeans
-from qvalidate.measures.tree import AtEvent, Node, Number
+from qvalidate.measures.tree import Node, Number, split_event
 from qvalidate.measures.vocabulary import Vocabulary
 
 
@@ -63,7 +63,7 @@ class Means:
     def _mean(self, node: Node) -> Any:
         if isinstance(node, Number):
             return self._constant(node.value)
-        expression, event = (node.expression, node.event.name) if isinstance(node, AtEvent) else (node, None)
+        expression, event = split_event(node)
         group = self._vocabulary.group_of(expression) or 0
         names = self._vocabulary.groups[group]
         if group:

@@ -108,6 +108,11 @@ def variables_of(node: Node) -> set[str]:
     return {part.name for part in walk(node) if isinstance(part, Variable)}
 
 
+def split_event(node: Node) -> tuple[Node, str | None]:
+    """Return an expression, and the name of the event at which it is taken if there is one."""
+    return (node.expression, node.event.name) if isinstance(node, AtEvent) else (node, None)
+
+
 def is_event(node: Node) -> bool:
     return isinstance(node, Operation) and node.operator == "and"
 

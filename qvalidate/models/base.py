@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, partial
-from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import ConfigDict, ValidationError
 
-from analytic.durations import Duration
 from qvalidate.core.arguments import MAX_MEASURES
-from qvalidate.core.errors import InputError, UnstableError, quoted, unknown
+from qvalidate.core.errors import InputError, UnstableError, quoted
 from qvalidate.measures.parser import Measure, parse
-from qvalidate.measures.vocabulary import Events, Vocabulary
-from qvalidate.models.clocks import Clock, entries, holds_clock, named
+from qvalidate.measures.vocabulary import Vocabulary
+from qvalidate.models.clocks import Clock, holds_clock, mapped, named
 from qvalidate.models.hooks import AdvancedHooks
 from qvalidate.models.loads import parameters_at_load
-from qvalidate.models.outline import Outline, outline_of, quoted_words
+from qvalidate.models.measure_names import events_of, numbers_and_laws
+from qvalidate.models.mistakes import check_alternatives, check_names, explained
+from qvalidate.models.notation import LINE_TIMES
+from qvalidate.models.outline import Outline, outline_of
 
 if TYPE_CHECKING:
     from simulations.systems.recorder import System
@@ -115,24 +115,11 @@ class Model(AdvancedHooks):
         try:
             super().__init__(**parameters)
         except ValidationError as error:
-            raise self._explain(error) from None
+            raise explained(type(self), error) from None
         for name in [name for name, value in vars(self).items() if holds_clock(value)]:
             vars(self)[name] = named(name, getattr(self, name))
-        for first, second in self.alternative_parameters:
-            if first in self.parameters and second in self.parameters:
-                raise InputError(f"give either {first} or {second}, not both")
-            if first not in self.parameters and second not in self.parameters:
-                raise InputError(f"{self.name} needs {first} or {second}; give {first}=VALUE or {second}=VALUE")
-        if not self.state_variables:
-            raise InputError(f"{self.name} names no state variables; set state_variables = ('q', ...) in the class")
-        groups = (self.state_variables, self.derived_variables, *self.customer_variables)
-        if any(isinstance(names, str) or not all(str(name).isidentifier() for name in names) for names in groups):
-            raise InputError(
-                f"the variables of {self.name} must be tuples of names, as state_variables = ('q',) "
-                "and customer_variables = (('wait', 'sojourn'),)"
-            )
-        if isinstance(self.waiting_lines, str) or isinstance(self.service_lines, str):
-            raise InputError(f"the lines of {self.name} must be tuples of names, as waiting_lines = ('queue',)")
+        check_alternatives(self)
+        check_names(self)
         self.check()
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -140,7 +127,7 @@ class Model(AdvancedHooks):
         if "name" not in vars(cls):
             cls.name = cls.__name__
         if (cls.waiting_lines or cls.service_lines) and not cls.customer_variables:
-            cls.customer_variables = (("wait", "sojourn"),)
+            cls.customer_variables = (LINE_TIMES,)
 
     # The hooks that users write
 
@@ -278,7 +265,7 @@ class Model(AdvancedHooks):
     def vocabulary(self) -> Vocabulary:
         """The vocabulary holds the names that a measure of this model may use."""
         variables = self.state_variables, self.derived_variables, self.customer_variables
-        lookups = partial(_numbers_and_laws, self), partial(_events, self), self.quantities
+        lookups = partial(numbers_and_laws, self), partial(events_of, self), self.quantities
         return Vocabulary(*variables, self.slotted, *lookups)
 
     def measure(self, text: str) -> Measure:
@@ -387,51 +374,12 @@ class Model(AdvancedHooks):
         {'arrival_rate': 90.0, 'service_rates': (60.0, 60.0)}
         """
 
-        def scaled(value: Any) -> Any:
-            if isinstance(value, Clock):
-                return value.law.scaled(1 / factor)
-            if isinstance(value, Mapping):
-                return {key: scaled(item) for key, item in value.items()}
-            return tuple(map(scaled, value)) if isinstance(value, list | tuple) else value * factor
+        def scaled(place: str, value: Any) -> Any:
+            return value.law.scaled(1 / factor) if isinstance(value, Clock) else value * factor
 
         laws = [name for name, value in self.parameters.items() if self.rate_parameters and holds_clock(value)]
-        return {name: scaled(x) for name, x in self.parameters.items() if name in self.rate_parameters or name in laws}
-
-    @classmethod
-    def _explain(cls, error: ValidationError) -> InputError:
-        """Word pydantic's first complaint as one line that names the parameter and the mend."""
-        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        first = problems[0]
-        name = str(first["loc"][0]) if first["loc"] else "the parameters"
-        if first["type"] == "extra_forbidden":
-            return unknown(f"{cls.name} parameter", name, cls.model_fields)
-        if first["type"] == "missing":
-            missing = [str(problem["loc"][0]) for problem in problems if problem["type"] == "missing"]
-            return InputError(f"{cls.name} needs {' and '.join(missing)}; give {missing[0]}=VALUE")
-        message = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
-        return InputError(f"{name} {message}, not {quoted(first['input'])}")
-
-
-def _numbers_and_laws(model: Model) -> dict[str, float | Duration]:
-    """The parameters that a measure may name."""
-    given = {"load": model.load, **model.implied_parameters, **model.parameters}
-    found = (entry for name, value in given.items() for entry in entries(name, value))
-    values: dict[str, float | Duration] = {}
-    for name, value in sorted(found, key=lambda entry: entry[0]):
-        if isinstance(value, Clock):
-            values[name] = value.law.duration
-        elif isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
-            values[name] = float(value)
-    return values
-
-
-def _events(model: Model) -> Events:
-    declared = list(model.declared_events())
-    names = declared if declared and not model.has_lines else sorted({*declared, *model.outline.events})
-    words = quoted_words(model.transitions) if model.has_transitions else set()
-    others = {*model.waiting_lines, *model.service_lines, *model.state_variables, *type(model).model_fields}
-    is_one_stream = len(model.customer_variables) == 1 and not model.has_lines
-    return Events(names, words - others, [("arrival", "departure")] if is_one_stream else ())
+        chosen = {*self.rate_parameters, *laws}
+        return {name: mapped(name, value, scaled) for name, value in self.parameters.items() if name in chosen}
 
 
 def overridden(model_type: type[Model], parameters: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
@@ -118,13 +118,17 @@ def holds_clock(value: Any) -> bool:
 
 def named(name: str, value: Any) -> Any:
     """The value of a parameter, with each clock in it named after its place. Users pass one law object twice."""
-    if isinstance(value, Clock):
-        return replace(value, name=name)
+    return mapped(name, value, lambda place, entry: replace(entry, name=place) if isinstance(entry, Clock) else entry)
+
+
+def mapped(name: str, value: Any, change: Callable[[str, Any], Any]) -> Any:
+    """The value of a parameter, with `change` applied to the name and the value of each of its `entries`."""
     if isinstance(value, Mapping):
-        return {key: named(f"{name}.{key}", item) for key, item in value.items()}
+        return {key: mapped(f"{name}.{key}", item, change) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return type(value)(named(f"{name}.{place}", item) for place, item in enumerate(value, 1))
-    return value
+        items = [mapped(f"{name}.{place}", item, change) for place, item in enumerate(value, 1)]
+        return items if isinstance(value, list) else tuple(items)
+    return change(name, value)
 
 
 def entries(name: str, value: Any) -> Iterator[tuple[str, Any]]:

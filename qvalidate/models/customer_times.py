@@ -21,13 +21,12 @@ from qvalidate.models.customers import ViewedTime
 from qvalidate.models.events import EventFlow
 from qvalidate.models.expansion import Expansion
 from qvalidate.models.lines import Contents, Lines
-from qvalidate.models.notation import Move, Order, State, Step
+from qvalidate.models.notation import LINE_TIMES, Move, Order, State, Step
 
 if TYPE_CHECKING:
     from analytic.laws import StateLaw
     from analytic.tagged.law import TaggedLaw
 
-LINE_TIMES = ("wait", "sojourn")
 TAGGED_PER_STATE = 15
 """A state of a tagged customer's chain is made by NumPy, and so is this many times cheaper than one of the model."""
 MOST_TAGGED = 4_000_000

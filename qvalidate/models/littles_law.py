@@ -11,7 +11,7 @@ from analytic.inexact import Inexact
 from qvalidate.core.errors import UnsupportedError
 from qvalidate.models.base import Model
 from qvalidate.models.interfaces import Identity, Read
-from qvalidate.models.notation import Row, Step
+from qvalidate.models.notation import Step
 
 SAME_RATE = 1e-14
 """Two rates of entries are the same if they differ by this share, as sums in another order do."""
@@ -61,7 +61,7 @@ def _as_means(model: Model, lines: Sequence[str]) -> dict[str, int]:
 def _entry_rate(model: Model) -> float | str | None:
     """The rate at which customers enter: a number if no state changes it, else a measure if events count it."""
     rows = list(model.outline.rows.values())
-    rates = [_rate_in(row) for row in rows]
+    rates = [sum(_entries(step) * row.mean_rate(step) for step in row.steps) for row in rows]
     clocks = {frozenset(step.clock for step in row.steps if step.clock and _entries(step)) for row in rows}
     restarted = {name for row in rows for step in row.steps for name in step.notes.restarts}
     if max(rates) - min(rates) <= SAME_RATE * max(rates) and len(clocks) == 1 and not restarted & clocks.pop():
@@ -74,11 +74,6 @@ def _entry_rate(model: Model) -> float | str | None:
         if (counts <= missing).all():
             missing, events = missing - counts, [*events, event]
     return None if missing.any() else "+".join(f"Rate[{event}]" for event in events)
-
-
-def _rate_in(row: Row) -> float:
-    firings = {name: clock.speed / clock.mean for name, clock in row.clocks.items()}
-    return sum(_entries(step) * step.rate * (firings[step.clock] if step.clock else 1) for step in row.steps)
 
 
 def _entries(step: Step) -> int:

@@ -28,6 +28,5 @@ class MeanRates:
         return None
 
     def transitions(self, state: State) -> Iterator[tuple[State, float]]:
-        steps, clocks = self._notation.read(state)
-        rates = {name: clock.speed / clock.mean for name, clock in clocks.items()}
-        return ((step.target, step.rate * (rates[step.clock] if step.clock else 1)) for step in steps)
+        row = self._notation.read(state)
+        return ((step.target, row.mean_rate(step)) for step in row.steps)

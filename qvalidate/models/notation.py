@@ -21,6 +21,8 @@ MAX_STEPS = 2**16
 """An endless generator of steps is read this far, by when its rates must no longer count."""
 MAX_KEPT = 200_000
 """The steps of this many states are kept, after which they are read again."""
+LINE_TIMES = ("wait", "sojourn")
+"""The times of a customer that lines give, in the order in which the simulator has them."""
 
 _PLACE = r"[^\W\d]\w*(?:\[[^\[\]]*\])*"
 _MOVE = re.compile(rf"\s*(?:(first|last|any)\s+)?({_PLACE})\s*->\s*({_PLACE})\s*")
@@ -57,6 +59,9 @@ class Notes:
     """The notes as they were written, without the restarts."""
 
 
+NO_NOTES = Notes({}, (), frozenset(), ())
+
+
 class Step(NamedTuple):
     target: State
     rate: float
@@ -71,6 +76,12 @@ class Row(NamedTuple):
     steps: list[Step]
     clocks: dict[str, Clock]
     """The clocks that are alive, each with its speed in this state, in the order of their first mention."""
+
+    def mean_rate(self, step: Step) -> float:
+        """Return the rate of a step, or what it would be if its clock were exponential with the same mean."""
+        if step.clock is None:
+            return step.rate
+        return step.rate * (self.clocks[step.clock].speed / self.clocks[step.clock].mean)
 
 
 class Described(Protocol):

@@ -18,9 +18,7 @@ from analytic.durations import PhaseType
 from qvalidate.core.errors import UnsupportedError
 from qvalidate.models.base import Model
 from qvalidate.models.clocks import Clock, clocks_in
-from qvalidate.models.notation import Notation, Notes, Row, State, Step
-
-NO_NOTES = Notes({}, (), frozenset(), ())
+from qvalidate.models.notation import NO_NOTES, Notation, Row, State, Step
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ FEW = 12
 """Fewer states than this are quicker one by one."""
 
 INTEGERS = (int, np.integer)
+Chain = Model | Expansion | MeanRates
 Steps = tuple[tuple[State, float], ...]
 
 
@@ -40,14 +41,13 @@ class StepTable:
     For a model with clocks these are the steps of its expansion, whose states have further hidden coordinates.
     """
 
-    def __init__(self, described: Model | Expansion | MeanRates) -> None:
+    def __init__(self, described: Chain) -> None:
         self.model = model = markov_chain(described) if isinstance(described, Model) else described
         self._notation = Notation(model)
         self.initial = tuple(np.ravel(model.initial_state()).tolist())
         self.omitted_rate = model.omitted_rate
         self.observe = model.observe
-        if len(self.initial) < len(model.state_variables):
-            raise InputError(f"initial_state() of {model.name} must have a number for each state variable")
+        check_initial_state(model, self.initial)
         self.is_cut = False
         """Whether `transitions` was found to be endless at some state."""
         self._patience = ENDLESS
@@ -151,17 +151,16 @@ class StepTable:
         )
 
     def _merged(self, steps: Steps, state: State) -> dict[State, float]:
-        where = f"transitions({state}) of {self.model.name}"
         merged: dict[State, float] = {}
         for move, rate in steps:
-            if not all(isinstance(part, INTEGERS) for part in move):
-                raise InputError(f"{where} gives a state that is not made of integers")
+            check_integers(self.model, state, move)
             if not (hasattr(rate, "__float__") and 0 < rate < 1e300):
+                where = f"transitions({state}) of {self.model.name}"
                 raise InputError(f"{where} gives the rate {quoted(rate)}; rates must be finite and not negative")
             if self.model.slotted or any(move):
                 merged[move] = merged.get(move, 0.0) + float(rate)
-        if self.model.slotted and abs((total := sum(merged.values())) - 1) > SLOT_TOLERANCE:
-            raise InputError(f"the probabilities in {where} sum to {total:.12g}, not 1; include that of staying put")
+        if self.model.slotted:
+            check_slot(self.model, state, sum(merged.values()))
         return merged or {(0,) * len(state): 1.0}  # an absorbing state idles
 
     def _add(self, steps: dict[State, float]) -> int:
@@ -174,6 +173,26 @@ class StepTable:
         self.rates[step_class, : len(steps)] = [rate for _, rate in likeliest_first]
         self.size += 1
         return step_class
+
+
+def check_initial_state(model: Chain, state: State) -> None:
+    if len(state) < len(model.state_variables):
+        raise InputError(f"initial_state() of {model.name} must have a number for each state variable")
+
+
+def check_integers(model: Chain, state: State, target: State) -> None:
+    """Check a next state of `state`, or the move to it."""
+    if not isinstance(sum(target), INTEGERS):
+        raise InputError(f"transitions({state}) of {model.name} gives a state that is not made of integers")
+
+
+def check_slot(model: Chain, state: State, total: float) -> None:
+    """Check the `total` of the probabilities of a slot."""
+    if abs(total - 1) > SLOT_TOLERANCE:
+        raise InputError(
+            f"the probabilities in transitions({state}) of {model.name} sum to {float(total):.12g}, not 1; "
+            "include that of staying put"
+        )
 
 
 def own_steps(model: Model) -> StepTable:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 from qvalidate.core.errors import InputError, UnstableError
 from qvalidate.models.base import Model
-from qvalidate.models.clocks import Clock, entries
+from qvalidate.models.clocks import Clock, entries, mapped
 
 LAW_OF_RATE = {"arrival_rate": "interarrival", "service_rate": "service"}
 """Where a law stands in place of such a rate, the rate is changed by scaling the law."""
@@ -22,15 +21,7 @@ def changes_for(model: Model, name: str, value: float) -> dict[str, Any]:
     field = name.partition(".")[0]
     if field not in model.parameters:
         raise InputError(f"{name} follows from the parameters of {model.name}, and cannot be varied by itself")
-
-    def changed(place: str, given: Any) -> Any:
-        if isinstance(given, Mapping):
-            return {key: changed(f"{place}.{key}", item) for key, item in given.items()}
-        if isinstance(given, list | tuple):
-            return tuple(changed(f"{place}.{index}", item) for index, item in enumerate(given, 1))
-        return value if place == name else given
-
-    return {field: changed(field, model.parameters[field])}
+    return {field: mapped(field, model.parameters[field], lambda place, given: value if place == name else given)}
 
 
 def is_count(model: Model, name: str) -> bool:

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from qvalidate.measures.parser import Measure
-from qvalidate.measures.tree import AtEvent, Node, Pointwise, variables_of
+from qvalidate.measures.tree import Node, Pointwise, split_event, variables_of
+from qvalidate.models.notation import LINE_TIMES
 from qvalidate.routes.clocked_steps import ClockedSteps
 from qvalidate.routes.dispersed_starts import check_mixing
 from qvalidate.routes.job import REPLICATIONS, Job, Report, Seeds, over_threads, traces_of
@@ -18,8 +19,6 @@ from qvalidate.routes.output_analysis.sample import Sample
 from simulations.errors import TableFull
 from simulations.observations import Probe, Replication
 
-LINE_TIMES = ("wait", "sojourn")
-"""The times of a customer that the lines give, in the order in which the simulator has them."""
 RECORD_WIDTH = 8
 """Besides its coordinates, a state of a run with clocks takes about this many numbers to record."""
 CONTROL_MOMENT = 4
@@ -76,7 +75,7 @@ def _line_probes(job: Job) -> dict[Node, Probe]:
     """Return the probes of the job that need only the times which the lines give."""
     probes = probes_for(job.model, job.measures) if job.model.has_lines else {}
     return {
-        node: replace(probe, function=Pointwise(node.expression if isinstance(node, AtEvent) else node, LINE_TIMES))
+        node: replace(probe, function=Pointwise(split_event(node)[0], LINE_TIMES))
         for node, probe in probes.items()
         if variables_of(node) <= set(LINE_TIMES)
     }

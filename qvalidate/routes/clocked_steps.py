@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 
 from analytic.durations import Atoms
-from qvalidate.core.errors import InputError
 from qvalidate.models.base import Model, State
 from qvalidate.models.clocks import clocks_in
-from qvalidate.models.notation import Notation, Notes, Row, Step
+from qvalidate.models.notation import NO_NOTES, Notation, Row, Step
 from qvalidate.models.outline import carry, possible
-from qvalidate.models.steps import INTEGERS, SLOT_TOLERANCE
+from qvalidate.models.steps import check_initial_state, check_integers, check_slot
 from simulations.clocks.steps import Contents, Pools
 
 TIE = 1e-10
@@ -19,7 +18,6 @@ TIE_ULPS = 64
 """They also do within this many roundings of the largest mean."""
 MOST_VARIABLES = 8
 """This many variables give 44 control variates, which is about one for every four batches of a run."""
-NO_NOTES = Notes({}, (), frozenset(), ())
 
 
 class ClockedSteps:
@@ -28,8 +26,7 @@ class ClockedSteps:
     def __init__(self, model: Model) -> None:
         self._model, self._notation = model, Notation(model)
         self.initial, self.slotted = tuple(map(int, model.initial_state())), model.slotted
-        if len(self.initial) < len(model.state_variables):
-            raise InputError(f"initial_state() of {model.name} must have a number for each state variable")
+        check_initial_state(model, self.initial)
         self.is_waiting = self._notation.is_waiting
         laws = [clock.law.duration for clock in clocks_in(model.parameters).values()]
         means = [law.mean for law in laws] or [1.0]
@@ -41,13 +38,9 @@ class ClockedSteps:
         """Return the steps of a state, and carry the contents of its lines along them if those are known."""
         model, row = self._model, self._notation.read(state)
         for step in row.steps:
-            if not isinstance(sum(step.target), INTEGERS):
-                raise InputError(f"transitions({state}) of {model.name} gives a state that is not made of integers")
-        if self.slotted and abs((total := sum(step.rate for step in row.steps)) - 1) > SLOT_TOLERANCE:
-            raise InputError(
-                f"the probabilities in transitions({state}) of {model.name} sum to {float(total):.12g}, not 1; "
-                "include that of staying put"
-            )
+            check_integers(model, state, step.target)
+        if self.slotted:
+            check_slot(model, state, sum(step.rate for step in row.steps))
         if state in contents and model.has_lines:
             for step in possible(row):
                 carry(model, contents, state, step)

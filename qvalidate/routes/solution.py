@@ -22,7 +22,7 @@ from qvalidate.measures.evaluator import Evaluator, certified
 from qvalidate.measures.growth import Growth, growth_of, has_variable_exponent
 from qvalidate.measures.parser import Measure
 from qvalidate.measures.statistics import expressions_of
-from qvalidate.measures.tree import AtEvent
+from qvalidate.measures.tree import split_event
 from qvalidate.models.base import Model, warnings_about
 from qvalidate.models.clocks import clocks_in
 from qvalidate.models.events import EventFlow
@@ -106,7 +106,7 @@ class Solution(Tabular):
         if not has_variable_exponent(measure.tree):
             return
         for node in expressions_of(measure.tree):
-            expression = node.expression if isinstance(node, AtEvent) else node
+            expression, _ = split_event(node)
             is_bounded = self.analysis.is_whole() and not self.model.vocabulary.group_of(expression)
             growth = growth_of(expression)
             if growth is Growth.FASTER and not is_bounded:

@@ -51,7 +51,8 @@ def products(series: Sequence[Term], d_betas: Sequence[Any]) -> Iterator[tuple[A
 
 def interior(series: Sequence[Term], d_betas: Sequence[Any]) -> Block:
     """Return the block of the states with 1 <= q1 < q2."""
-    logs, weights = [], []
+    logs: list[Any] = []
+    weights = []
     for value, alpha, log_alpha, log_beta in products(series, d_betas):
         logs += log_alpha, log_beta
         weights.append(value * alpha)

@@ -27,6 +27,7 @@ from qvalidate.measures.tree import (
     Quantity,
     Statistic,
     is_event,
+    split_event,
     variables_of,
 )
 from qvalidate.models.base import Model
@@ -49,7 +50,7 @@ def probes_for(model: Model, measures: Sequence[Measure], tie: float = TIE) -> d
     ranked = {expressions_of(measure.tree)[0] for measure in measures if as_quantile(measure.tree)}
     for measure in measures:
         for node in filter(partial(_is_of_customers, model), expressions_of(measure.tree)):
-            expression, event = _split(node)
+            expression, event = split_event(node)
             group = vocabulary.group_of(expression) or 0
             is_exit = event is not None and not any(event in labels for labels in model.outline.entries)
             function = Pointwise(expression, vocabulary.groups[group], tie)
@@ -77,11 +78,6 @@ def records_for(model: Model, measures: Sequence[Measure]) -> set[object]:
     """Return what a run has to record beyond its states: the events, the probes, and the histograms of probes."""
     probes = probes_for(model, measures)
     return {*events_for(measures), *probes, *((node, "histogram") for node in probes if probes[node].histogram)}
-
-
-def _split(node: Node) -> tuple[Node, str | None]:
-    """Return an expression, and the event at which it is taken if there is one."""
-    return (node.expression, node.event.name) if isinstance(node, AtEvent) else (node, None)
 
 
 def _is_of_customers(model: Model, node: Node) -> bool:
@@ -150,7 +146,7 @@ class Estimator:
 
     def _mean(self, expression: Node) -> Replicated:
         probe = self._probe(expression)
-        function = _split(expression)[0]
+        function = split_event(expression)[0]
         if probe is None:
             mean: Replicated = self._means(expression)
         else:
@@ -179,7 +175,7 @@ class Estimator:
             return None
         if expression not in self._probed:
             raise NotApplicable("customers' times are not stored; name it in `measures` when you start the run")
-        probe, event = self._probed.index(expression), _split(expression)[1]
+        probe, event = self._probed.index(expression), split_event(expression)[1]
         if event and not self.sample.customer_count(probe):
             mend = f'a SimPy model tells that with record.customer(times, entry="{event}"), or with exit="{event}"'
             raise NotApplicable(f"it saw no customer enter or leave by {event}; {mend}")

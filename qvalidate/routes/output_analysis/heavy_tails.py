@@ -23,7 +23,7 @@ from qvalidate.core import allowances
 from qvalidate.core.errors import UnsupportedError
 from qvalidate.measures.parser import Measure
 from qvalidate.measures.statistics import as_quantile, expressions_of
-from qvalidate.measures.tree import COMPARISONS, ONE, AtEvent, Node, Operation, Pointwise, variables_of
+from qvalidate.measures.tree import COMPARISONS, ONE, Node, Operation, Pointwise, split_event, variables_of
 from qvalidate.models.base import Model
 from qvalidate.models.clocks import Clock, clocks_in
 from qvalidate.models.notation import Notation, State
@@ -89,7 +89,7 @@ class HeavyTails:
     def _needed_order(self, name: str, measure: Measure, is_harmless: Callable[[int], bool]) -> int:
         """Return the moment of a law that a measure needs, or a higher one if even that is harmless."""
         nodes = [ONE] if as_quantile(measure.tree) else expressions_of(measure.tree)
-        expressions = (node.expression if isinstance(node, AtEvent) else node for node in nodes)
+        expressions = (split_event(node)[0] for node in nodes)
         return max((self._order_for(name, expression, is_harmless) for expression in expressions), default=0)
 
     def _order_for(self, name: str, expression: Node, is_harmless: Callable[[int], bool]) -> int:
