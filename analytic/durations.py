@@ -15,9 +15,10 @@ from analytic.arrays import FloatArray
 from analytic.errors import Undefined
 from analytic.inexact import EPSILON, Inexact
 from analytic.kinks import cuts_at_kinks
+from analytic.poisson import POISSON_SPREAD, poisson_pmf
 
-NODES = 20
-"""The Gauss-Legendre nodes in each panel of a quadrature."""
+NODES, COARSE_NODES = 20, 14
+"""Each panel of a quadrature has this many Gauss-Legendre nodes, and fewer in the rule that estimates its error."""
 LOWER_DECADES, UPPER_DECADES = 17, 29
 """A quadrature leaves out a probability of 1e-17 below and of 1e-29 above, where a tail weighs more in a moment."""
 DIVERGENT = 1e-4
@@ -27,8 +28,8 @@ RAREST_KINK = 1e-8
 FAR, VERY_FAR = 1e4, 1e100
 """A tail is long if it has not underflowed at the first of these multiples of the mean, or if at the second its
 logarithm is under a thousandth of that of an exponential tail."""
-UNDERFLOW_DEVIATIONS = 40
-"""A Poisson probability is zero in double precision this many standard deviations from the mean."""
+POISSON_CHUNK = 256
+"""The probabilities of this many Poisson counts are integrated at once."""
 
 
 class Duration(ABC):
@@ -70,7 +71,8 @@ class Duration(ABC):
 
     def expect(self, function: Callable[[FloatArray], FloatArray], breaks: Sequence[float] = ()) -> Inexact:
         """The mean of a function of the time. Its error is estimated from a rule of lower order and from the tail."""
-        (points, weights), (coarse_points, coarse_weights) = self.quadrature(breaks), self.quadrature(breaks, 14)
+        points, weights = self.quadrature(breaks)
+        coarse_points, coarse_weights = self.quadrature(breaks, COARSE_NODES)
         terms = weights * function(points)
         value, size = float(terms.sum()), float(np.abs(terms).sum())
         tail = float(np.abs(terms[np.cumsum(weights[::-1])[::-1] < 10.0 ** (1 - UPPER_DECADES)]).sum())
@@ -82,9 +84,7 @@ class Duration(ABC):
     def transform(self, s: float) -> Inexact:
         """The Laplace-Stieltjes transform E[exp(-s X)]."""
         self.require_transform(s)
-        return self.expect(
-            lambda times: np.exp(-s * times), [4.0**power / s for power in range(-1, 5)] if s > 0 else ()
-        )
+        return self.expect(lambda times: np.exp(-s * times), transform_breaks(s))
 
     def most_points(self, rate: float, chance: float) -> int:
         """A number of points of a Poisson process that fall within the time with at most about this chance."""
@@ -99,15 +99,15 @@ class Duration(ABC):
 
         Both are sums of positive terms, so they keep their relative accuracy far in the tail.
         """
-        from scipy.special import gammainc, gammaln, xlogy
+        from scipy.special import gammainc
 
         points, weights = self.quadrature([root**2 / rate for root in range(1, math.isqrt(count) + 12)])
         means, exactly = rate * points, np.empty(count)
-        for start in range(0, count, 256):
-            n = np.arange(start, min(start + 256, count))[:, None]
-            reach = UNDERFLOW_DEVIATIONS * (math.sqrt(start + 256) + UNDERFLOW_DEVIATIONS / 2)
-            near = np.abs(means - start) < reach + 256
-            exactly[start : start + 256] = np.exp(xlogy(n, means[near]) - means[near] - gammaln(n + 1)) @ weights[near]
+        for start in range(0, count, POISSON_CHUNK):
+            end = start + POISSON_CHUNK
+            reach = POISSON_SPREAD * (math.sqrt(end) + POISSON_SPREAD / 2)
+            near = np.abs(means - start) < reach + POISSON_CHUNK
+            exactly[start:end] = poisson_pmf(np.arange(start, min(end, count))[:, None], means[near]) @ weights[near]
         beyond = np.cumsum([weights @ gammainc(count, means), *exactly[:0:-1]])[::-1]
         return exactly, beyond
 
@@ -258,6 +258,11 @@ class PhaseType(Duration):
 
         rows = [self.start @ expm(self.generator * time) for time in np.ravel(times)]
         return np.reshape(rows, (*np.shape(times), len(self.start)))
+
+
+def transform_breaks(s: float) -> list[float]:
+    """Return the times at which a quadrature must cut its panels, so that it resolves the fall of exp(-s t)."""
+    return [4.0**power / s for power in range(-1, 5)] if s > 0 else []
 
 
 def _panels(cuts: FloatArray, nodes: int) -> tuple[FloatArray, FloatArray]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from operator import mul
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -33,6 +35,20 @@ class Piece:
 
     constraints: tuple[Constraint, ...]
     polynomial: Polynomial
+
+    def range_along(self, start: Sequence[int], slope: Sequence[int]) -> tuple[int, float]:
+        """Return the least and the greatest k >= 0 for which the state start + k slope meets the constraints."""
+        low, high = 0, math.inf
+        for constraint in self.constraints:
+            margin = constraint.offset + sum(map(mul, constraint.coefficients, start))
+            gain = sum(map(mul, constraint.coefficients, slope))
+            if gain > 0:
+                low = max(low, -(margin // gain))
+            elif gain < 0:
+                high = min(high, margin // -gain)
+            elif margin < 0:
+                high = -1
+        return low, high
 
 
 @dataclass(frozen=True)

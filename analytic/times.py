@@ -12,10 +12,9 @@ import numpy as np
 from analytic.errors import NotApplicable
 from analytic.inexact import EPSILON, Inexact
 from analytic.laws import Constraint, Piece, Polynomial, TimeLaw
+from analytic.poisson import POISSON_SPREAD
 from analytic.product_form import ProductFormLaw
 
-POISSON_SPREAD = 40
-"""Beyond this many standard deviations a Poisson tail is 0 in double precision."""
 GAMMA_ERROR = 2e-13
 """This is the relative error of scipy's incomplete gamma function, far tails included."""
 

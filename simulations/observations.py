@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
+from simulations.arrays import FloatArray, IntArray
 from simulations.paths import Path
 from simulations.step_counts import StepCounts
-
-IntArray = NDArray[np.int64]
-FloatArray = NDArray[np.float64]
 
 CUTS = (1 / 32, 1 / 12, 1 / 6, 1 / 3)
 """Statistics restart at these fractions of a replication, so that the warm-up can be chosen afterwards."""
@@ -106,15 +102,3 @@ def stage_of(snapshot: int) -> int:
 def events_before(snapshot: int, events: int) -> int:
     """How many of a replication's events precede the stretch that ends with this snapshot."""
     return snapshot * events // SNAPSHOTS
-
-
-def distinct_rows(states: IntArray) -> tuple[IntArray, IntArray]:
-    """Return the distinct rows and the place of each row among them, ten times as fast as np.unique(axis=0)."""
-    shifted = states - states.min(axis=0)
-    shape = (shifted.max(axis=0) + 1).tolist()
-    if math.prod(shape) >= 2**62 or len(shape) > 32:
-        keys = shifted.astype(">u8", order="C").view(f"V{8 * len(shape)}").ravel()  # these bytes sort as the rows do
-    else:
-        keys = np.ravel_multi_index(tuple(shifted.T), shape)
-    _, first, where = np.unique(keys, return_index=True, return_inverse=True)
-    return states[first], where

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simulations.arrays import FloatArray, IntArray, State
 from simulations.errors import SimulationError
-from simulations.step_counts import FloatArray, IntArray, State
 
 Instant = tuple[float, State, tuple[str, ...]]
 """A time, the state from then on, and the clocks that were reported to fire then."""

@@ -8,11 +8,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-IntArray = NDArray[np.int64]
-FloatArray = NDArray[np.float64]
-State = tuple[int, ...]
+from simulations.arrays import FloatArray, IntArray, State
 
 STATE_BITS, OCTAVE_BITS = 25, 12
 """A source, a target and an octave are packed into one 64-bit key. A double has about 2,100 octaves."""

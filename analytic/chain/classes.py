@@ -65,9 +65,17 @@ def classes_of(matrix: Any, region: Region, anchor: State | None) -> Classes:
 def closed_classes(rates: Any) -> list[IntArray]:
     """Return the members of each class that no step leaves, from a dense or sparse matrix of rates."""
     links = sparse.csr_array(rates > 0)
-    count, labels = connected_components(links, connection="strong")
-    sources, targets = (labels[ends] for ends in links.nonzero())
-    return [np.flatnonzero(labels == label) for label in np.setdiff1d(np.arange(count), sources[sources != targets])]
+    _, labels = connected_components(links, connection="strong")
+    return [np.flatnonzero(labels == label) for label in closed_labels(labels, *links.nonzero())]
+
+
+def closed_labels(labels: IntArray, sources: IntArray, targets: IntArray) -> IntArray:
+    """Return the labels of the communicating classes that none of these steps leaves.
+
+    `labels` has the class of each state. A negative target lies outside all classes.
+    """
+    leaves = (targets < 0) | (labels[sources] != labels[targets])
+    return np.setdiff1d(labels, labels[sources[leaves]])
 
 
 def check_strays(dynamics: Dynamics, strays: IntArray, recurrent: IntArray, mode: State) -> None:

@@ -53,15 +53,8 @@ def stationary(
     if underflow_is_harmless(law, descent * matrix.data.max(initial=1.0)):
         return law
     del panels
-    weights = np.ldexp(*_wide_weights(matrix, restarts, memory))
+    weights = np.ldexp(*wide_range.weights(*_banded(matrix, restarts, memory, is_wide=True)))
     return np.asarray(weights / weights.sum())
-
-
-def log_stationary(rates: Any, restarts: FloatArray | None = None) -> FloatArray:
-    """The natural logarithm of `stationary`, also where the probabilities are too small for a double."""
-    fractions, powers = _wide_weights(rates, restarts, ASSUMED_MEMORY)
-    with np.errstate(divide="ignore"):
-        return np.asarray(np.log(fractions / np.ldexp(fractions, powers).sum()) + powers * np.log(2))
 
 
 def underflow_is_harmless(law: FloatArray, descent: float) -> bool:
@@ -81,10 +74,6 @@ def check_cost(states: int, size: float, operations: float, memory: float) -> No
             f"eliminating {states:,} states takes {operations:.1e} operations and {size / 1e9:.1f} GB "
             f"(the limits are {MAX_OPERATIONS:.0e} and {memory / 1e9:.1f} GB)"
         )
-
-
-def _wide_weights(rates: Any, restarts: FloatArray | None, memory: float) -> tuple[FloatArray, IntArray]:
-    return wide_range.weights(*_banded(rates, restarts, memory, is_wide=True))
 
 
 def _banded(

@@ -20,6 +20,7 @@ from scipy.sparse.csgraph import connected_components
 
 from analytic.arrays import FloatArray
 from analytic.chain import gth
+from analytic.chain.classes import closed_labels
 from analytic.chain.dynamics import State, shifted
 from analytic.chain.paths import Paths
 from analytic.errors import AnalyticError
@@ -103,14 +104,13 @@ class Section:
     @cached_property
     def is_unanimous(self) -> bool:
         """Whether all phases drift the same way, so that their law does not matter."""
-        drifts = np.bincount(self._sources, self._rates * self._advances)
-        return bool((drifts > 0).all() or (drifts < 0).all())
+        return bool((self._phase_drifts > 0).all() or (self._phase_drifts < 0).all())
 
     @cached_property
     def never_leads_back(self) -> bool:
         """Whether the level moves in every phase, and in none has a negative drift beyond rounding."""
-        drifts = np.bincount(self._sources, self._rates * self._advances)
-        return bool((drifts > -CRITICAL * np.bincount(self._sources, self._rates * np.abs(self._advances))).all())
+        movements = np.bincount(self._sources, self._rates * np.abs(self._advances))
+        return bool((self._phase_drifts > -CRITICAL * movements).all())
 
     @cached_property
     def is_telling(self) -> bool:
@@ -188,6 +188,10 @@ class Section:
             return np.bincount(self._sources * size + self._targets, weights, size * size).reshape(size, size)
         return sparse.csr_array((weights, (self._sources, self._targets)), shape=(size, size))
 
+    @cached_property
+    def _phase_drifts(self) -> FloatArray:
+        return np.bincount(self._sources, self._rates * self._advances).astype(float)
+
     @property
     def _flows(self) -> FloatArray:
         return np.asarray(self._law[self._sources] * self._rates)
@@ -207,9 +211,8 @@ class Section:
             return np.ones(1, dtype=bool), np.ones(1)
         matrix = sparse.csr_array(self._matrix(self._rates))
         count, labels = connected_components(matrix, connection="strong")
-        left = labels[self._sources[labels[self._sources] != labels[self._targets]]]
         # A cut makes dead ends of corners whose way back lies beyond it.
-        classes = [np.bincount(labels).argmax()] if self.cut else np.setdiff1d(np.arange(count), left)
+        classes = [np.bincount(labels).argmax()] if self.cut else closed_labels(labels, self._sources, self._targets)
         found = []
         for label in classes:
             members, law = labels == label, np.zeros(len(labels))
@@ -218,5 +221,4 @@ class Section:
             except AnalyticError:  # rates so far apart that they underflow
                 law[members] = 1 / members.sum()
             found.append((members, law))
-        drifts = np.bincount(self._sources, self._rates * self._advances)
-        return max(found, key=lambda one: float(one[1] @ drifts))
+        return max(found, key=lambda one: float(one[1] @ self._phase_drifts))

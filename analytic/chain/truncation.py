@@ -17,7 +17,7 @@ from analytic.arrays import FloatArray, IntArray
 from analytic.chain import forecast
 from analytic.chain.budget import QUICK, Budget
 from analytic.chain.classes import check_strays
-from analytic.chain.dynamics import CUT_NOTE, Dynamics, State, written
+from analytic.chain.dynamics import CUT_NOTE, SLOWEST_RETURN, Dynamics, State, written
 from analytic.chain.far_field import FarField
 from analytic.chain.growth import Growth
 from analytic.chain.keys import index_in, marginal
@@ -38,8 +38,6 @@ RESTART_SHARE = 1e-3
 """Where steps out are dropped, this share of them still restarts, so that no corner keeps the chain for long."""
 WHOLE = 1_000_000
 """A finite chain is solved whole, unless its axes show that it has more states than this."""
-SLOWEST_RETURN = 100
-"""Steps per level that the chain is allowed for its return from an omitted batch."""
 SMALLEST = 1e-305
 MAX_STAGES = 200
 

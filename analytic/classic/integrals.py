@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytic.arrays import FloatArray
-from analytic.durations import LOWER_DECADES, UPPER_DECADES, Density, Duration, PhaseType
+from analytic.durations import LOWER_DECADES, UPPER_DECADES, Density, Duration, PhaseType, transform_breaks
 from analytic.errors import Undefined
 from analytic.inexact import EPSILON, Inexact
 
@@ -44,8 +44,7 @@ def tail_transform(law: Duration, s: float) -> Inexact:
         ones = np.ones(len(law.start))
         value = law.start @ np.linalg.solve(s * np.diag(ones) - law.generator, ones)
         return Inexact.of(float(value), 8 * (1 + len(ones)) * EPSILON)
-    breaks = [4.0**power / s for power in range(-1, 5)] if s > 0 else []
-    return law.expect(lambda times: -np.expm1(-s * times) / s, breaks)
+    return law.expect(lambda times: -np.expm1(-s * times) / s, transform_breaks(s))
 
 
 def falling_root(function: Callable[[float], Inexact], high: float) -> Inexact:

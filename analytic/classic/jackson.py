@@ -13,10 +13,10 @@ import numpy as np
 from analytic.arrays import FloatArray, IntArray
 from analytic.classic.birth_death import BirthDeath
 from analytic.classic.count_law import DROPPED, CountLaw
-from analytic.errors import NotApplicable, NotConverged, TooLarge
+from analytic.errors import NotApplicable, TooLarge
 from analytic.inexact import EPSILON, Inexact
 from analytic.laws import Constraint, Piece, StateFunction
-from analytic.product_form.law import DEPTHS, SETTLED
+from analytic.product_form.enumeration import ROUNDING, settled_sum
 
 MAX_STATES, MAX_CONVOLVED = 4_000_000, 60_000
 """A sum over this many states, or a convolution of this length, takes about a second."""
@@ -53,7 +53,7 @@ class IndependentCounts:
 
     def expect(self, function: StateFunction) -> Inexact:
         if function.pieces is None:
-            return _settled(partial(self._enumerated, function.evaluate))
+            return settled_sum(partial(self._enumerated, function.evaluate))
         terms = ((piece, powers, x) for piece in function.pieces for powers, x in piece.polynomial.items())
         return sum((float(x) * self._monomial(piece.constraints, powers) for piece, powers, x in terms), DROPPED)
 
@@ -78,7 +78,7 @@ class IndependentCounts:
         functions = [_power_where(power, where) for power, where in zip(powers, own, strict=True)]
         linked = {int(column) for constraint in linking for column in np.flatnonzero(constraint.coefficients)}
         apart = [i for i in range(size) if i not in linked and (powers[i] or own[i])]
-        product = _settled(partial(self._convolved, functions, linking)) if linking else Inexact(1.0)
+        product = settled_sum(partial(self._convolved, functions, linking)) if linking else Inexact(1.0)
         return math.prod((self.marginals[i].expect(functions[i]) for i in apart), start=product)
 
     def _convolved(self, functions: Sequence[StateFunction], linking: Sequence[Constraint], depth: float) -> FloatArray:
@@ -99,7 +99,7 @@ class IndependentCounts:
         levels = lowest + np.arange(len(laws[0]))
         holds = np.all([sign * levels + each.offset >= 0 for sign, each in zip(signs, linking, strict=True)], axis=0)
         value, upper = (law[holds].sum() for law in laws)
-        return np.array([value, value, upper])
+        return _sums(value, value, upper)
 
     def _enumerated(self, function: Callable[[IntArray], FloatArray], depth: float) -> FloatArray:
         tables = [self._table(column, depth) for column in range(len(self.marginals))]
@@ -109,7 +109,7 @@ class IndependentCounts:
         values, upper = (reduce(np.multiply.outer, columns).ravel() for columns in zip(*tables, strict=True))
         terms = function(np.indices(shape).reshape(len(shape), -1).T[values > 0])
         values, upper = values[values > 0], upper[values > 0]
-        return np.array([(terms * values).sum(), (np.abs(terms) * values).sum(), (np.abs(terms) * upper).sum()])
+        return _sums((terms * values).sum(), (np.abs(terms) * values).sum(), (np.abs(terms) * upper).sum())
 
     def _table(self, column: int, depth: float) -> Table:
         """A marginal law, until its tail has fallen by exp(-depth)."""
@@ -129,13 +129,9 @@ def _power_where(power: int, constraints: Sequence[Constraint]) -> StateFunction
     return StateFunction(evaluate, (Piece(tuple(constraints), {(power,): Fraction(1)}),))
 
 
-def _settled(sums: Callable[[float], FloatArray]) -> Inexact:
-    """`sums(depth)` gives the sum of the terms, of their sizes, and of their sizes raised by their errors."""
-    previous = math.nan
-    for depth in DEPTHS:
-        total, size, upper = sums(depth).tolist()
-        is_deep = depth == DEPTHS[-1] or math.exp(-depth) <= SETTLED * size
-        if is_deep and abs(total - previous) <= SETTLED * size:
-            return Inexact(total, abs(total - previous) + abs(upper - size) + 32 * EPSILON * size)
-        previous = total
-    raise NotConverged("its sum over the states does not settle; the expectation may be infinite")
+def _sums(total: float, size: float, upper: float) -> FloatArray:
+    """Return what `settled_sum` takes, where `upper` is the size with each probability raised by its error.
+
+    The products of the marginals are rounded, and that about doubles the rounding of the sum.
+    """
+    return np.array([total, size, abs(upper - size) + ROUNDING * size])

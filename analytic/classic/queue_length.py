@@ -67,7 +67,7 @@ class QueueLength:
         return self._values[:size], self._errors[:size]
 
     def _piece_mean(self, piece: Piece) -> Inexact:
-        low, high = _interval(piece)
+        low, high = piece.range_along((0,), (1,))
         polynomial = {sum(exponents): float(factor) for exponents, factor in piece.polynomial.items()}
 
         def values(states: IntArray) -> FloatArray:
@@ -130,18 +130,6 @@ def _level_crossings(idle: float, beyond: FloatArray, size: int) -> FloatArray:
         reach = min(n - 1, len(backward))
         values[n] += values[n - reach : n] @ backward[len(backward) - reach :]
     return values
-
-
-def _interval(piece: Piece) -> tuple[int, float]:
-    """The least and the greatest count that meet the constraints of a piece."""
-    low, high = 0, math.inf
-    for constraint in piece.constraints:
-        slope = constraint.coefficients[0]
-        if slope > 0:
-            low = max(low, -(constraint.offset // slope))
-        else:
-            high = min(high, constraint.offset // -slope)
-    return low, high
 
 
 def _magnitude(function: Function, states: IntArray) -> FloatArray:

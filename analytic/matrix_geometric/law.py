@@ -19,7 +19,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from analytic.arrays import FloatArray, IntArray
 from analytic.chain import gth
 from analytic.chain.classes import closed_classes, several_classes
-from analytic.chain.dynamics import Dynamics, shifted
+from analytic.chain.dynamics import SLOWEST_RETURN, Dynamics, shifted
 from analytic.chain.keys import index_in, marginal
 from analytic.errors import NotApplicable, NotConverged, TooLarge
 from analytic.inexact import EPSILON, Inexact
@@ -39,8 +39,6 @@ UNDERFLOW = 1e-290
 """The probability that may have been lost to underflow."""
 FAINT, FAINT_SHARE = 1e-270, 1e-8
 """If states rarer than FAINT give more than this share of a mean, those that underflow may give any amount."""
-SLOWEST_RETURN = 100
-"""Steps per level that the chain is allowed for its return from an omitted batch."""
 CHUNK = 2**18
 """States that are handled at once."""
 LEAST_SUMMED = 64
@@ -111,7 +109,7 @@ class MatrixGeometricLaw:
         if frame.pivot >= width:
             raise NotApplicable("joint probabilities are not given where a hidden coordinate grows")
         values, errors = marginal(self._states, states, self._weights, self._weights * self._errors)
-        levels = states[:, frame.pivot] // frame.shift[frame.pivot] - frame.level(self.starts[0].tolist())
+        levels = self._tail_levels(states)
         shown, phases = np.unique(self.starts[:, :width], axis=0, return_inverse=True)
         summing = sparse.csr_array((np.ones(len(phases)), (np.arange(len(phases)), phases.ravel())))
         places = index_in(shown, states - np.outer(levels, frame.shift[:width]))
@@ -124,9 +122,7 @@ class MatrixGeometricLaw:
         return values / total.value, (errors + values * total.error / total.value) / total.value + self._unseen
 
     def excess_levels(self, states: IntArray) -> IntArray:
-        frame = self._frame
-        levels = states[:, frame.pivot] // frame.shift[frame.pivot] - frame.level(self.starts[0].tolist())
-        return np.asarray(np.maximum(levels - FOLDED_LEVEL, 0))
+        return np.asarray(np.maximum(self._tail_levels(states) - FOLDED_LEVEL, 0))
 
     @cached_property
     def line(self) -> tuple[IntArray, IntArray]:
@@ -143,6 +139,11 @@ class MatrixGeometricLaw:
             return set(range(starts.shape[1]))
         is_linear = self._observed_at(levels) == starts + levels[:, None, None] * slopes
         return set(np.flatnonzero(is_linear.all(axis=(0, 1))).tolist())
+
+    def _tail_levels(self, states: IntArray) -> IntArray:
+        """Return the level of each state as `tail` counts it, which is negative for a listed state."""
+        frame = self._frame
+        return states[:, frame.pivot] // frame.shift[frame.pivot] - frame.level(self.starts[0].tolist())
 
     def _observed_at(self, levels: IntArray) -> IntArray:
         states = self.starts + levels[:, None, None] * np.array(self._frame.shift)

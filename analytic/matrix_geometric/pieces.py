@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
@@ -26,7 +25,7 @@ def along_levels(piece: Piece, starts: IntArray, slopes: IntArray) -> Iterator[t
     """
     ranges: dict[tuple[int, float], dict[int, list[Fraction]]] = defaultdict(dict)
     for phase, (start, slope) in enumerate(zip(starts.tolist(), slopes.tolist(), strict=True)):
-        low, high = _range(piece, start, slope)
+        low, high = piece.range_along(start, slope)
         if low <= high:
             lowest = [part + low * step for part, step in zip(start, slope, strict=True)]
             ranges[low, high][phase] = _substituted(piece.polynomial, lowest, slope if low < high else [0] * len(slope))
@@ -35,20 +34,6 @@ def along_levels(piece: Piece, starts: IntArray, slopes: IntArray) -> Iterator[t
         for phase, polynomial in polynomials.items():
             coefficients[: len(polynomial), phase] = polynomial
         yield low, high, coefficients
-
-
-def _range(piece: Piece, start: list[int], slope: list[int]) -> tuple[int, float]:
-    low, high = 0, math.inf
-    for constraint in piece.constraints:
-        margin = constraint.offset + sum(map(int.__mul__, constraint.coefficients, start))
-        gain = sum(map(int.__mul__, constraint.coefficients, slope))
-        if gain > 0:
-            low = max(low, -(margin // gain))
-        elif gain < 0:
-            high = min(high, margin // -gain)
-        elif margin < 0:
-            high = -1
-    return low, high
 
 
 def _substituted(polynomial: Polynomial, start: list[int], slope: list[int]) -> list[Fraction]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic.arrays import AnyArray, FloatArray, IntArray
+from analytic.arrays import AnyArray, FloatArray, IntArray, ragged_indices
 from analytic.inexact import EPSILON
 
 LOG_ZERO = -1e4
@@ -133,8 +133,7 @@ class Block:
 
     def unroll(self, axis: int, counts: IntArray) -> Block:
         """Return the first `counts[a]` slices of each box along a direction, as a block of lower rank."""
-        rows = np.repeat(np.arange(len(counts)), counts)
-        steps = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
+        rows, steps = ragged_indices(counts)
         return self.take(rows).advance(axis, steps).without(axis)
 
     def scaled(self, factor: float, relative_error: float = 0.0) -> Block:

@@ -16,16 +16,13 @@ from analytic.errors import NotConverged, TooLarge
 from analytic.inexact import EPSILON, Inexact
 from analytic.laws import Constraint, Piece, StateFunction
 from analytic.precision import working_precision
-from analytic.product_form.block import UNDERFLOW, Block, magnitude
+from analytic.product_form.block import Block, magnitude
+from analytic.product_form.enumeration import settled_sum
 from analytic.product_form.regions import restrict, slices
 from analytic.product_form.sums import in_integers, polynomial_sum, power_sums
 
-DEPTHS = (30.0, 40.0, 60.0, 100.0, 200.0, 400.0, UNDERFLOW)
-"""A function with no closed-form sum is added up until the terms have fallen by exp(-depth)."""
-SETTLED = 1e-12
-"""That sum is accepted once it changes by this relative amount between two depths."""
 MAX_ENUMERATED = 10_000_000
-"""Such a sum may visit this many states, or states times terms for flint numbers, which takes a few seconds."""
+"""A sum without a closed form may visit this many states, or states times terms for balls: a few seconds."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +35,7 @@ class ProductFormLaw:
 
     def expect(self, function: StateFunction) -> Inexact:
         if function.pieces is None:
-            return self._enumerated(function)
+            return settled_sum(lambda depth: self._sums_to(function, depth))
         return self.sum_pieces(function.pieces)
 
     def sum_pieces(self, pieces: Iterable[Piece]) -> Inexact:
@@ -100,20 +97,10 @@ class ProductFormLaw:
             blocks = [part for block in blocks for part in restrict(block, constraint)]
         return blocks
 
-    def _enumerated(self, function: StateFunction) -> Inexact:
-        previous = math.nan
-        for depth in DEPTHS:
-            with working_precision(self.bits):
-                parts = [_truncated_sum(block, function, depth) for block in self.restrict(()).blocks]
-            total, size, error = (float(part) for part in np.sum(parts, axis=0))
-            if not math.isfinite(size):
-                break
-            # A function that is zero so far may still be positive further out.
-            deep_enough = depth == UNDERFLOW or math.exp(-depth) <= SETTLED * size
-            if deep_enough and abs(total - previous) <= SETTLED * size:
-                return Inexact(total, abs(total - previous) + error + 16 * EPSILON * size)
-            previous = total
-        raise NotConverged("its sum over the states does not settle; the expectation may be infinite")
+    def _sums_to(self, function: StateFunction, depth: float) -> FloatArray:
+        with working_precision(self.bits):
+            parts = [_truncated_sum(block, function, depth) for block in self.restrict(()).blocks]
+        return np.asarray(np.sum(parts, axis=0))
 
 
 def _projected(block: Block, form: Constraint) -> Block:

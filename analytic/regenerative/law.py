@@ -17,7 +17,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from analytic.arrays import AnyArray, FloatArray, IntArray
-from analytic.chain.classes import several_classes
+from analytic.chain.classes import closed_labels, several_classes
 from analytic.chain.keys import index_in, marginal
 from analytic.errors import NotConverged, TooLarge
 from analytic.inexact import EPSILON, Inexact
@@ -25,10 +25,9 @@ from analytic.laws import StateFunction
 from analytic.regenerative.equations import Equations, exponential_parts
 from analytic.regenerative.factors import Factors
 from analytic.regenerative.periods import Periods, work_of
-from analytic.regenerative.process import BEYOND, NO_CLOCK, Ball, Explorer, Kind, Process
-from analytic.regenerative.settling import Mean, Stages
+from analytic.regenerative.process import BEYOND, NO_CLOCK, Ball, Explorer, Kind
+from analytic.regenerative.stages import FIRST_STATES, Mean, Stages, enlarged
 
-FIRST_STATES = 32
 SMALL = 2000
 """A finite model of up to this many states is solved whole."""
 WORK_PER_STATE = 400
@@ -105,15 +104,10 @@ class EmbeddedLaw:
         return rows[:, 0], rows[:, 1]
 
     def _following(self, stage: Stage) -> Stage:
-        """Double the states, the length of the series or both, according to which leaves out more."""
-        ball, horizon = stage.ball, stage.horizon
-        if not ball.is_whole and stage.displaced >= stage.misplaced / 100:
-            ball = self._explorer.ball(2 * len(stage.sums))
-        if stage.misplaced > stage.displaced / 100:
-            horizon *= 2
+        ball, horizon = enlarged(self._explorer, stage.ball, stage.horizon, stage.displaced, stage.misplaced)
         is_settled = stage.displaced < SETTLED
         anchor = int(stage.starts[:, 0].argmax()) if is_settled else None
-        return self._solved(ball, max(horizon, ball.radius // FIRST_STATES), anchor)
+        return self._solved(ball, horizon, anchor)
 
     def _solved(self, ball: Ball, horizon: int, anchor: int | None) -> Stage:
         process = ball.process
@@ -166,10 +160,9 @@ def _size(states: IntArray) -> FloatArray:
 
 def _recurrent(ball: Ball) -> AnyArray:
     """The states of the one class that is never left, if the ball holds such a class, and otherwise all of them."""
-    process: Process = ball.process
-    count, classes = connected_components(sum(process.matrices), connection="strong")
-    leaves = np.append(classes, count)[process.targets] != classes[process.sources]
-    closed = np.setdiff1d(classes, classes[process.sources[leaves]])
+    process = ball.process
+    _, classes = connected_components(sum(process.matrices), connection="strong")
+    closed = closed_labels(classes, process.sources, process.targets)
     if len(closed) > 1:
         raise several_classes(*(tuple(ball.observed[np.argmax(classes == one)].tolist()) for one in closed[:2]))
     return np.asarray(classes == closed[0] if len(closed) else classes >= 0)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analytic.arrays import AnyArray, IntArray
+from analytic.arrays import AnyArray, IntArray, ragged_indices
 from analytic.chain.keys import keys_of
 from analytic.errors import TooLarge
 from analytic.regenerative.process import BEYOND, NO_CLOCK, Ball, Kind, Process, outflow_of
@@ -103,9 +103,9 @@ class _Builder:
 
     def labels(self) -> tuple[IntArray, IntArray, IntArray]:
         """The state of the model, the line and the place, for each state with a tagged customer."""
-        cells, places = _spread(self.sizes.ravel())
+        cells, ahead = ragged_indices(self.sizes.ravel())
         states, lines = np.divmod(cells, self.sizes.shape[1])
-        return states, lines, places
+        return states, lines, ahead + 1
 
     def process(self) -> Process:
         model, states = self._model, self.labels()[0]
@@ -127,11 +127,11 @@ class _Builder:
             yield self._steps(sources[way.cases], steps[way.cases], way)
 
     def _onward(self, steps: IntArray, moves: Sequence[Move], line: int) -> Iterator[Steps]:
-        rows, places = _spread(self.sizes[self._model.sources[steps], line])
+        rows, ahead = ragged_indices(self.sizes[self._model.sources[steps], line])
         steps = steps[rows]
         states = self._model.sources[steps]
-        sources = self._first[states, line] + places - 1
-        tagged = Tagged(np.arange(len(rows)), line, places, np.ones(len(rows)))
+        sources = self._first[states, line] + ahead
+        tagged = Tagged(np.arange(len(rows)), line, ahead + 1, np.ones(len(rows)))
         for way in follow(moves, self._layout.contents[states], tagged):
             yield self._steps(sources[way.cases], steps[way.cases], way)
 
@@ -145,12 +145,6 @@ class _Builder:
             is_done = way.line == OUTSIDE or (way.line != ELSEWHERE and not layout.is_by_exit)
             targets = np.full(len(steps), DONE if is_done else DROPPED)
         return sources, targets, model.weights[steps] * way.chances, model.kinds[steps]
-
-
-def _spread(sizes: IntArray) -> tuple[IntArray, IntArray]:
-    """Each index as often as its size, and beside it the numbers from 1 to that size."""
-    indices = np.repeat(np.arange(len(sizes)), sizes)
-    return indices, np.arange(1, len(indices) + 1) - (np.cumsum(sizes) - sizes)[indices]
 
 
 def _simplified(process: Process, base: int) -> Process:

@@ -25,11 +25,10 @@ from analytic.inexact import Inexact
 from analytic.regenerative.equations import FLOOR, Equations, is_transient
 from analytic.regenerative.periods import Periods, work_of
 from analytic.regenerative.process import BEYOND, NO_CLOCK, Ball, Explorer, Kind, Process
-from analytic.regenerative.settling import Mean, Stages
+from analytic.regenerative.stages import FIRST_STATES, Mean, Stages, enlarged
 from analytic.tagged.chain import DONE, Layout, tagged_chain
 from analytic.tagged.tails import Tails
 
-FIRST_STATES = 32
 TOLERANCE, ACCEPTABLE = 1e-10, 1e-4
 """The relative error at which a value has settled, and that which will do at the limits."""
 NEGLIGIBLE_TAIL = 1e-11
@@ -113,10 +112,7 @@ class TaggedLaw:
         return mean + Inexact(0.0, self._prepared[order] * (abs(mean.value) if order else 1.0))
 
     def _following(self, stage: _Stage) -> _Stage:
-        lost, unfinished = stage.left_out
-        is_growing = not stage.ball.is_whole and lost >= unfinished / 100
-        ball = self._setting.ball(2 * len(stage.ball.process)) if is_growing else stage.ball
-        horizon = max(stage.horizon * (1 + (unfinished > lost / 100)), ball.radius // FIRST_STATES)
+        ball, horizon = enlarged(self._setting, stage.ball, stage.horizon, *stage.left_out)
         if ball is stage.ball and horizon == stage.horizon:
             raise TooLarge("the chain of a tagged customer already holds every state")
         return _Stage(self._setting, ball, horizon, self._max_states)

@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 from scipy import sparse
-from scipy.special import gammaln, xlogy
 
 from analytic.arrays import FloatArray
 from analytic.errors import TooLarge
 from analytic.inexact import EPSILON
+from analytic.poisson import poisson_pmf
 from analytic.regenerative.factors import Factors
 from analytic.regenerative.process import Kind
 from analytic.tagged.chain import TaggedChain
@@ -62,7 +62,7 @@ class Tails:
         self._extend(last)
         left = np.reshape(self._left[first : last + 1], (-1, 2))
         ticks = first + np.arange(len(left))
-        chances = np.ones(len(left)) if self._is_slotted else np.exp(xlogy(ticks, mean) - mean - gammaln(ticks + 1))
+        chances = np.ones(len(left)) if self._is_slotted else poisson_pmf(ticks, mean)
         value, error = chances @ left
         rounding = EPSILON * (32 + 4 * mean * (1 + math.log1p(mean)))
         return float(value), float(error + rounding * value + GONE * self._left[0][0])

@@ -14,6 +14,7 @@ from analytic.arrays import AnyArray, FloatArray, IntArray
 from analytic.errors import NotApplicable
 from analytic.inexact import Inexact
 from analytic.laws import NoTransform, StateFunction
+from analytic.poisson import poisson_pmf
 from analytic.times import GAMMA_ERROR
 from qvalidate.measures.means import Averaging
 
@@ -75,7 +76,7 @@ class ArrivalView:
 
 
 def _survival(phases: AnyArray, rate: float, last_rate: float | None, time: float) -> FloatArray:
-    from scipy.special import gammainc, gammaincc, gammaln, hyp1f1, xlogy
+    from scipy.special import gammainc, gammaincc, hyp1f1, xlogy
 
     waiting = np.where(phases > 0, gammaincc(np.maximum(phases, 1), rate * time), 0.0)
     if last_rate is None:
@@ -83,8 +84,7 @@ def _survival(phases: AnyArray, rate: float, last_rate: float | None, time: floa
     # The chance of being in the last phase has two forms; each overflows where the other is used.
     gap = (rate - last_rate) * time
     with np.errstate(all="ignore"):
-        poisson = np.exp(xlogy(phases, rate * time) - rate * time - gammaln(phases + 1))
-        early = poisson * hyp1f1(1, phases + 1, np.minimum(gap, phases))
+        early = poisson_pmf(phases, rate * time) * hyp1f1(1, phases + 1, np.minimum(gap, phases))
         late = np.exp(-xlogy(phases, 1 - last_rate / rate) - last_rate * time) * gammainc(phases, gap)
     return np.asarray(waiting + np.where(gap <= phases, early, late))
 

@@ -119,7 +119,8 @@ def _valley(survey: Survey) -> str | None:
 def _has_far_rules(survey: Survey) -> bool:
     """Whether the rules change, or the chain ends, beyond the states that the method is sure to take."""
     from analytic.chain.ray import HORIZON
-    from analytic.regenerative.law import FIRST_STATES, SMALL
+    from analytic.regenerative.law import SMALL
+    from analytic.regenerative.stages import FIRST_STATES
 
     if not survey.is_open and survey.least_states <= SMALL:
         return False

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from simulations.arrays import with_room
 from simulations.clocks.records import MOVE, ORDERS, OUTSIDE
 from simulations.clocks.steps import Clock, Move, Notes, Pools, Reader
 from simulations.errors import SimulationError
-from simulations.jump_chain.table import with_room
 
 MAX_CLOCKS = 4096
 """Each clock has a buffer of draws, and this many of them take 0.5 GB."""

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simulations.arrays import FloatArray, IntArray, distinct_rows
 from simulations.clocks.table import SharedTable
 from simulations.clocks.visits import Visits
 from simulations.clocks.walk import Walk, ignore
 from simulations.errors import TableFull
-from simulations.observations import CUTS, SNAPSHOTS, FloatArray, IntArray, Probe, Replication, Tally, distinct_rows
+from simulations.observations import CUTS, SNAPSHOTS, Probe, Replication, Tally
 
 LATE_BATCHES = 4
 """The last stage is cut into this many batches, so that a regression has several of them for each control variate."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simulations.clocks.steps import State
+from simulations.arrays import State
 from simulations.clocks.table import SharedTable
 from simulations.clocks.walk import Walk, ignore
 from simulations.jump_chain.scouts import READING_COST, Stride

@@ -9,9 +9,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from simulations.observations import FloatArray
+from simulations.arrays import FloatArray, State
 
-State = tuple[int, ...]
 Contents = dict[State, dict[str, int]]
 """For each state, the number of customers in each line that is not empty."""
 

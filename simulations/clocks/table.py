@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simulations.arrays import State, with_room
 from simulations.clocks.names import Names
 from simulations.clocks.records import EDGE, ROW, SLOT, Arrays
-from simulations.clocks.steps import Contents, Pools, Reader, Row, State, Step
-from simulations.jump_chain.table import with_room
+from simulations.clocks.steps import Contents, Pools, Reader, Row, Step
 
 MAX_EDGES = 2_000_000
 MAX_COORDINATES = 10_000_000

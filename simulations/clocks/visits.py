@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from simulations.arrays import FloatArray, IntArray
 from simulations.clocks.table import Table
-from simulations.observations import FloatArray, IntArray
 
 
 class Visits:

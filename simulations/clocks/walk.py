@@ -7,14 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from simulations.arrays import FloatArray, IntArray, State, with_room
 from simulations.clocks.kernels import advance
 from simulations.clocks.records import CLOCK, CUSTOMER, DEAD, LINE, POSITION, Lines, Sums
-from simulations.clocks.steps import State
 from simulations.clocks.table import SharedTable
 from simulations.clocks.visits import Visits
 from simulations.errors import SimulationError
-from simulations.jump_chain.table import with_room
-from simulations.observations import FloatArray, IntArray
 
 FEWEST_DRAWS, MOST_DRAWS = 2**8, 2**14
 """A clock's times are drawn by NumPy in blocks, whose length doubles from the first of these to the second."""

@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
+from simulations.arrays import FloatArray, IntArray
 from simulations.jump_chain.steps import Dynamics
-from simulations.observations import FloatArray, IntArray
 
 MAX_DEGREE = 3
 """The polynomials have at most this degree. Higher powers rest on the few farthest states of a run."""

@@ -13,7 +13,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from simulations.jump_chain.steps import State
+from simulations.arrays import State
 from simulations.observations import CUTS, SNAPSHOTS, Replication, events_before, stage_of
 
 MOST_RECORDED = 2**18

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numba import uint64
 
+from simulations.arrays import FloatArray, IntArray
 from simulations.compilation import kernel
-from simulations.observations import FloatArray, IntArray
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

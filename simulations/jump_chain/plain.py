@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from simulations.arrays import FloatArray, with_room
 from simulations.jump_chain.kernels import walk
-from simulations.jump_chain.table import Table, with_room
-from simulations.observations import CUTS, SNAPSHOTS, FloatArray, Replication, events_before, stage_of
+from simulations.jump_chain.table import Table
+from simulations.observations import CUTS, SNAPSHOTS, Replication, events_before, stage_of
 
 LANES = 16
 """This many replications are interleaved on one core, each in its own lane of the arrays."""

@@ -17,8 +17,8 @@ from operator import add, sub
 
 import numpy as np
 
-from simulations.jump_chain.steps import State, StepCache, UnreadableState, step_classes
-from simulations.observations import FloatArray, IntArray
+from simulations.arrays import FloatArray, IntArray, State
+from simulations.jump_chain.steps import StepCache, UnreadableState, step_classes
 
 SEARCHED = 64
 """The number of states that the search expands in each direction."""

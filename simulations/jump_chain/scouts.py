@@ -16,9 +16,9 @@ from operator import add
 
 import numpy as np
 
+from simulations.arrays import FloatArray, IntArray, State
 from simulations.jump_chain.rays import Ray, rays_from
-from simulations.jump_chain.steps import Dynamics, State, StepCache, UnreadableState, step_classes
-from simulations.observations import FloatArray, IntArray
+from simulations.jump_chain.steps import Dynamics, StepCache, UnreadableState, step_classes
 
 DESCENT = 64
 """A scout from far away has shown that the chain comes back once it is this much nearer. Against a drift of 1.1 to 1

@@ -11,18 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from simulations.arrays import FloatArray, IntArray, with_room
 from simulations.jump_chain.kernels import advance_ensemble
 from simulations.jump_chain.plain import collect
-from simulations.jump_chain.table import Table, with_room
-from simulations.observations import (
-    CUTS,
-    SNAPSHOTS,
-    FloatArray,
-    IntArray,
-    Replication,
-    events_before,
-    stage_of,
-)
+from simulations.jump_chain.table import Table
+from simulations.observations import CUTS, SNAPSHOTS, Replication, events_before, stage_of
 
 ENSEMBLE = 1000
 WALKERS = (12, 250)

@@ -8,10 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
+from simulations.arrays import FloatArray, IntArray, State
 from simulations.errors import SimulationError
-from simulations.observations import FloatArray, IntArray
-
-State = tuple[int, ...]
 
 MOST_STEPS = 2000
 """A state with more steps than this is not read. Where their number grows with the state, as when any number of

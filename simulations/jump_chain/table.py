@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from simulations.arrays import FloatArray, IntArray, with_room
 from simulations.compilation import kernel
 from simulations.errors import SimulationError, TableFull
 from simulations.jump_chain.steps import Dynamics, UnreadableState, step_classes
-from simulations.observations import FloatArray, IntArray
 
 MAX_STATES = 4_000_000
 """The counts of visits to this many states take about 2 GB."""
@@ -107,15 +107,6 @@ class Table:
             rows.append(self._used_aliases << 6 | bits)
             self._used_aliases = end
         self._alias_rows = np.concatenate([self._alias_rows, rows])
-
-
-def with_room(array: Any, size: int, fill: int = 0) -> Any:
-    """Return the array if it has at least `size` rows, and else a longer copy."""
-    if len(array) >= size:
-        return array
-    grown = np.full((max(size, 2 * len(array)), *array.shape[1:]), fill, dtype=array.dtype)
-    grown[: len(array)] = array
-    return grown
 
 
 @kernel(nogil=True)

@@ -12,10 +12,11 @@ from typing import Any, Protocol
 import numpy as np
 import simpy
 
+from simulations.arrays import FloatArray, State
 from simulations.errors import CameToRest, SimulationError
-from simulations.observations import CUTS, SNAPSHOTS, FloatArray, Probe, Replication, Tally, events_before, stage_of
+from simulations.observations import CUTS, SNAPSHOTS, Probe, Replication, Tally, events_before, stage_of
 from simulations.paths import PathKeeper
-from simulations.step_counts import State, StepCounter, StepCounts, numbering
+from simulations.step_counts import StepCounter, StepCounts, numbering
 from simulations.systems.draws import Draws
 
 BUFFER = 8192

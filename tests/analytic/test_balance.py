@@ -6,14 +6,18 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from analytic.chain import balance, dissection, generator, gth, multifrontal, multilevel
+from analytic.chain import balance, dissection, gth, multifrontal, multilevel
 from analytic.chain.budget import Budget
-from analytic.errors import NotApplicable, NotConverged, TooLarge
+from analytic.errors import NotConverged, TooLarge
 from experiments.benchmarks.networks import with_loads
 
 
 def ignore(share):
     pass
+
+
+def solve(matrix, states, **limits):
+    return balance.solve(matrix, states, restarts=np.zeros(len(states)), guess=None, budget=Budget(**limits))
 
 
 def capped_network(seed, queues, cap):
@@ -59,7 +63,7 @@ def test_a_small_residual_is_not_taken_for_a_small_error():
     wrong = law * np.where(states[:, 0] > 22, 3.0, 1.0)  # balanced everywhere but on the ridge
     with pytest.raises(NotConverged, match="cannot be bounded"):
         multilevel.stationary(matrix, states, wrong, 1e-8, ignore)
-    assert generator.stationary(matrix, states).law == pytest.approx(law, rel=1e-11, abs=0)
+    assert solve(matrix, states).law == pytest.approx(law, rel=1e-11, abs=0)
 
 
 def test_the_bound_holds_where_the_chain_mixes_slowly():
@@ -69,22 +73,15 @@ def test_the_bound_holds_where_the_chain_mixes_slowly():
     assert bounds.sum() <= 1e-3
 
 
-def test_a_generator_needs_no_coordinates_and_no_order():
-    matrix, _, law = capped_network(5, 4, 22)
-    order = np.random.default_rng(0).permutation(len(law))
-    shuffled = matrix[order][:, order]
-    solved = generator.stationary(shuffled - sparse.diags_array(shuffled.sum(axis=1)))
+def test_a_chain_of_four_dimensions_is_iterated_whatever_the_order_of_its_states():
+    matrix, states, law = capped_network(5, 4, 22)
+    order = np.append(0, 1 + np.random.default_rng(0).permutation(len(law) - 1))
+    solved = solve(matrix[order][:, order], states[order])
     assert solved.bounds is not None
     assert solved.law == pytest.approx(law[order], rel=1e-9, abs=0)
-
-
-def test_a_generator_may_have_transient_states_but_only_one_closed_class():
-    assert generator.stationary(np.array([[-2, 2, 0], [0, -3, 3], [0, 1, -1]])).law == pytest.approx([0, 0.25, 0.75])
-    with pytest.raises(NotApplicable, match="2 closed classes"):
-        generator.stationary(np.array([[-2, 1, 1], [0, 0, 0], [0, 0, 0]]))
 
 
 def test_a_chain_that_no_method_can_solve_is_refused_with_each_reason():
     matrix, states, _ = two_wells(40, 60)
     with pytest.raises(TooLarge, match=r"operations and .* GB.*cannot be bounded"):
-        generator.stationary(matrix, states, Budget(memory=1000))
+        solve(matrix, states, memory=1000)

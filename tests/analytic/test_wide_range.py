@@ -6,7 +6,15 @@ import numpy as np
 import pytest
 from scipy import sparse, special, stats
 
-from analytic.chain import gth
+from analytic.chain import gth, wide_range
+
+
+def log_stationary(rates):
+    """The logarithm of the law, from the elimination in which each number has an exponent of its own."""
+    matrix = sparse.csr_array(rates)
+    size = matrix.shape[0]
+    fractions, powers = wide_range.weights(matrix, np.zeros(size), *gth.envelope(matrix, np.arange(size)))
+    return np.log(fractions / np.ldexp(fractions, powers).sum()) + powers * np.log(2)
 
 
 def birth_death(up, down):
@@ -25,7 +33,7 @@ def two_modes(ratio, length):
 def test_two_modes_keep_their_shares_across_any_valley(ratio, length):
     rates, logs = two_modes(ratio, length)
     assert gth.stationary(rates) == pytest.approx(np.exp(logs), rel=1e-8, abs=1e-300)
-    assert gth.log_stationary(rates) == pytest.approx(logs, abs=1e-8)
+    assert log_stationary(rates) == pytest.approx(logs, abs=1e-8)
 
 
 def test_rates_that_underflow_during_the_elimination():
@@ -62,5 +70,5 @@ def test_slotted_aloha_with_a_thousand_stations():
         weights.append(inflow / Decimal(rates[n, n - 1]))
     logs = np.array([float((weight / weights[-1]).ln()) for weight in weights])
     assert logs.min() < -10_000
-    assert gth.log_stationary(rates) == pytest.approx(logs, abs=1e-9)
+    assert log_stationary(rates) == pytest.approx(logs, abs=1e-9)
     assert gth.stationary(rates) == pytest.approx(np.exp(logs), rel=1e-11, abs=1e-305)

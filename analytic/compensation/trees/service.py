@@ -11,9 +11,10 @@ from analytic.arrays import FloatArray
 from analytic.compensation.trees.growth import thinned
 from analytic.inexact import EPSILON, Inexact
 from analytic.laws import Constraint
+from analytic.poisson import POISSON_SPREAD
 from analytic.product_form import ProductFormLaw
 from analytic.product_form.block import UNDERFLOW
-from analytic.times import POISSON_SPREAD, ErlangMixture, PlusErlang
+from analytic.times import ErlangMixture, PlusErlang
 
 
 class TreeErlangMixture(ErlangMixture):

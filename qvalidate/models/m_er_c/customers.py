@@ -19,7 +19,7 @@ from scipy.special import betaincc, gammaincc
 
 from analytic.arrays import FloatArray, IntArray
 from analytic.inexact import EPSILON
-from analytic.times import POISSON_SPREAD
+from analytic.poisson import POISSON_SPREAD
 
 CHUNK = 4096
 """This many states are handled at once, which bounds the memory."""

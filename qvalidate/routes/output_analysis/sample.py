@@ -16,7 +16,8 @@ from analytic.errors import NotApplicable
 from qvalidate.core import allowances
 from qvalidate.routes.output_analysis.jackknife import Replicated, controlled_weights, ratio_weights, usable_controls
 from qvalidate.routes.output_analysis.run_length import RunLength
-from simulations.observations import CUTS, Replication, Tally, distinct_rows
+from simulations.arrays import distinct_rows
+from simulations.observations import CUTS, Replication, Tally
 
 EDGE_SHARE = 0.5
 """A mean rests on a set of values if they make up this share of its mean absolute deviation."""

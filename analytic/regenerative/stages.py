@@ -9,7 +9,12 @@ from typing import Generic, Protocol, TypeVar
 
 from analytic.errors import NotConverged, TooLarge
 from analytic.inexact import Inexact
+from analytic.regenerative.process import Ball, Explorer
 
+FIRST_STATES = 32
+"""The first stage holds this many states. The horizon of the series is at least the radius over this number."""
+MINOR = 100
+"""Of the two causes of truncation error, one that is this many times smaller than the other is left as it is."""
 SAFETY = 3.0
 """The error may fall this many times less between two stages than the estimate of what is left out."""
 NOTHING = 1e-18
@@ -106,6 +111,15 @@ class Stages(Generic[S]):
             f"within the limits it is known only to {error / mean.size:.0e} of its size, as happens with a heavy tail "
             f"or a load near 1{cause}; {self._mend}"
         )
+
+
+def enlarged(explorer: Explorer, ball: Ball, horizon: int, by_edge: float, by_series: float) -> tuple[Ball, int]:
+    """Double the states, the horizon of the series or both, according to how much is lost by the end of each."""
+    if not ball.is_whole and by_edge >= by_series / MINOR:
+        ball = explorer.ball(2 * len(ball.process))
+    if by_series > by_edge / MINOR:
+        horizon *= 2
+    return ball, max(horizon, ball.radius // FIRST_STATES)
 
 
 def _truncation_error(now: Mean, before: Mean, ratio: float) -> float:
