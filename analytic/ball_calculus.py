@@ -17,6 +17,7 @@ from analytic.errors import NotConverged
 
 Ball = Any
 MAX_TERMS = 2**15
+"""A series that has not settled after this many terms is extrapolated, or refused."""
 QUIET_TERMS = 12
 """A series may be complete once this many terms in a row are negligible."""
 FAR_TERMS = (2, 3, 8)
@@ -24,8 +25,11 @@ FAR_TERMS = (2, 3, 8)
 SLOW_SERIES_ERROR = 1e-10
 """A series whose terms fall as a power is extrapolated, and must then be this accurate."""
 GAUSS_ORDERS = (12, 20)
+"""Each panel is integrated by Gauss's rules of these two orders, whose difference estimates the error."""
 MAX_PANELS = 600
+"""An integral that needs more panels than this is taken to diverge."""
 INTEGRAL_ERROR = 1e-19
+"""Panels are halved until the error is this share of the integral of the modulus, far below that of a double."""
 PROBE = 2.0**-40
 """The function is also read this share of a half panel from each end, for a jump or a peak before the first node."""
 
@@ -35,7 +39,7 @@ def with_error(ball: Ball, error: Any) -> Ball:
 
 
 def series(term: Callable[[int], Ball], first: int) -> Ball:
-    """The sum of term(k) for k from `first` on."""
+    """Return the sum of term(k) for k from `first` on."""
     total, size, quiet = acb(0), arb(0), 0
     negligible = arb(2) ** -(ctx.prec // 2)
     partial_sums = []
@@ -62,7 +66,7 @@ def series(term: Callable[[int], Ball], first: int) -> Ball:
 
 
 def extrapolated(steps: Sequence[Any], values: Sequence[Ball]) -> Ball:
-    """The value at step 0 of the polynomial through some values, by Neville's scheme."""
+    """Return the value at step 0 of the polynomial through some values, by Neville's scheme."""
     row = list(values)
     for gap in range(1, len(steps)):
         before = row
@@ -73,7 +77,7 @@ def extrapolated(steps: Sequence[Any], values: Sequence[Ball]) -> Ball:
 
 
 def integral(function: Callable[[Ball], Ball], start: Ball, end: Ball, *, avoids_end: bool = False) -> Ball:
-    """The integral over a finite range, by Gauss's rule on panels. It never evaluates the function at an end.
+    """Return the integral over a finite range, by Gauss's rule on panels. It never evaluates the function at an end.
 
     With `avoids_end` it does not probe next to `end` either, which stands for infinity after a change of variable.
     """
@@ -113,7 +117,7 @@ def _gauss_rule(order: int, bits: int) -> list[tuple[Any, Any]]:
 
 @cache
 def _probe(side: int, bits: int) -> tuple[Any, list[Any]]:
-    """A point next to one end of (-1, 1), and Lagrange's weights that predict a value there from the finer rule."""
+    """Return a point next to one end of (-1, 1), and the Lagrange weights that predict its value from the nodes."""
     nodes, probe = [x for x, _ in _gauss_rule(GAUSS_ORDERS[-1], bits)], side * (1 - arb(PROBE))
     return probe, [math.prod((probe - other) / (x - other) for other in nodes if other is not x) for x in nodes]
 
@@ -123,7 +127,7 @@ def _dot(weights: Sequence[Any], values: Sequence[Ball]) -> Ball:
 
 
 def fixed_point(function: Callable[[Ball], Ball]) -> Ball:
-    """The least u in (0, 1) at which a real function crosses u. It is NaN if that cannot be told from an end."""
+    """Return the least u in (0, 1) at which a real function crosses u. It is NaN if that cannot be told from an end."""
 
     def excess(u: Any) -> Any:
         value = function(acb(u))

@@ -37,11 +37,11 @@ class Duration(ABC):
 
     @abstractmethod
     def moment(self, order: int) -> float:
-        """E[X^order], which may be infinite."""
+        """Return E[X^order], which may be infinite."""
 
     @abstractmethod
     def survival(self, times: FloatArray) -> FloatArray:
-        """P(X > t) for each of the times."""
+        """Return P(X > t) for each of the times."""
 
     @abstractmethod
     def sample(self, generator: np.random.Generator, size: int) -> FloatArray:
@@ -49,7 +49,7 @@ class Duration(ABC):
 
     @abstractmethod
     def quadrature(self, breaks: Sequence[float] = (), nodes: int = NODES) -> tuple[FloatArray, FloatArray]:
-        """Rising points with positive weights, which integrate a function that is smooth between the breaks."""
+        """Return rising points and positive weights that integrate a function which is smooth between the breaks."""
 
     @property
     def mean(self) -> float:
@@ -70,7 +70,10 @@ class Duration(ABC):
             raise Undefined("it may be infinite, since a law of time has a long tail")
 
     def expect(self, function: Callable[[FloatArray], FloatArray], breaks: Sequence[float] = ()) -> Inexact:
-        """The mean of a function of the time. Its error is estimated from a rule of lower order and from the tail."""
+        """Return the mean of a function of the time.
+
+        Its error is estimated from a rule of lower order and from the tail.
+        """
         points, weights = self.quadrature(breaks)
         coarse_points, coarse_weights = self.quadrature(breaks, COARSE_NODES)
         terms = weights * function(points)
@@ -82,12 +85,12 @@ class Duration(ABC):
         return Inexact(value, abs(value - coarse) + 10 * tail + 32 * EPSILON * size)
 
     def transform(self, s: float) -> Inexact:
-        """The Laplace-Stieltjes transform E[exp(-s X)]."""
+        """Return the Laplace-Stieltjes transform E[exp(-s X)]."""
         self.require_transform(s)
         return self.expect(lambda times: np.exp(-s * times), transform_breaks(s))
 
     def most_points(self, rate: float, chance: float) -> int:
-        """A number of points of a Poisson process that fall within the time with at most about this chance."""
+        """Return a count that the points of a Poisson process within the time exceed with at most about this chance."""
         points, weights = self.quadrature()
         depth = np.log(np.maximum(np.cumsum(weights[::-1])[::-1] / chance, 1.0))
         means = rate * points[depth > 0]
@@ -95,7 +98,7 @@ class Duration(ABC):
         return 8 + math.ceil(float((means + np.sqrt(2 * means * depth[depth > 0]) + depth[depth > 0]).max()))
 
     def poisson_counts(self, rate: float, count: int) -> tuple[FloatArray, FloatArray]:
-        """P(N = n) and P(N > n) for n below `count`, where N counts the points of a Poisson process within the time.
+        """Return P(N = n) and P(N > n) for n below `count`, where N counts the Poisson points within the time.
 
         Both are sums of positive terms, so they keep their relative accuracy far in the tail.
         """
@@ -266,7 +269,7 @@ def transform_breaks(s: float) -> list[float]:
 
 
 def _panels(cuts: FloatArray, nodes: int) -> tuple[FloatArray, FloatArray]:
-    """The points and weights of a Gauss-Legendre rule between each cut and the next."""
+    """Return the points and weights of a Gauss-Legendre rule between each cut and the next."""
     points, weights = np.polynomial.legendre.leggauss(nodes)
     halves = np.diff(cuts)[:, None] / 2
     return (cuts[:-1, None] + halves * (points + 1)).ravel(), (halves * weights).ravel()

@@ -42,13 +42,16 @@ def limits(points: Sequence[float], values: Sequence[Inexact]) -> list[Inexact]:
 
 
 def _has_left(values: Sequence[Inexact], limit: Inexact) -> bool:
-    """Whether a sequence has been nearer to a value than it is now. A plateau on the way extrapolates well too."""
+    """Return whether a sequence has been nearer to a value than it is now.
+
+    A plateau on the way extrapolates well too.
+    """
     distances = [abs(value.value - limit.value) for value in values]
     return distances[-1] > min(map(sum, pairwise(distances))) + limit.error + 2 * values[-1].error
 
 
 def diverges(values: Sequence[Inexact]) -> bool:
-    """Whether the last steps of such a sequence all go one way, and grow as those of a power of 1 / eps do."""
+    """Return whether the last steps of such a sequence all go one way, and grow as those of a power of 1 / eps do."""
     steps = [later - earlier for earlier, later in pairwise(values[-6:])]
     is_clear = len(steps) == 5 and all(abs(step.value) > 10 * step.error for step in steps)
     return is_clear and all(later.value / earlier.value > LEAST_GROWTH for earlier, later in pairwise(steps))

@@ -103,17 +103,17 @@ def _far_section(survey: Survey, ray: Ray) -> Section:
 
 
 def _is_clear(section: Section) -> bool:
-    """Whether the chain stays so close to the line that the cut cannot change the sign of the drift."""
+    """Return whether the chain stays so close to the line that the cut cannot change the sign of the drift."""
     return abs(section.pull) > max(CLEAR, CUT_EFFECT * section.at_cut)
 
 
 def _is_only_crossed(section: Section) -> bool:
-    """Whether the chain moves away from the line, and not outward along it meanwhile."""
+    """Return whether the chain moves away from the line, and not outward along it meanwhile."""
     return section.at_cut > CONFINED and (section.pull > CLEAR or not section.is_telling)
 
 
 def _is_steady(ray: Ray) -> bool:
-    """Whether the pull is traced to stay as it is, or else neither turns nor fades over the last probes."""
+    """Return whether the pull is traced to stay as it is, or else neither turns nor fades over the last probes."""
     last = ray.stretches[-1]
     if ray.is_periodic or last.is_traced:
         return not ray.is_periodic

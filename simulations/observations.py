@@ -14,9 +14,9 @@ from simulations.step_counts import StepCounts
 CUTS = (1 / 32, 1 / 12, 1 / 6, 1 / 3)
 """Statistics restart at these fractions of a replication, so that the warm-up can be chosen afterwards."""
 SNAPSHOTS = 384
-"""Equally spaced looks at the state, from which the relaxation time is estimated. Every cut falls on one."""
+"""The state is read at this many equally spaced events, for the relaxation time. Every cut falls on one of them."""
 HISTOGRAM_BITS = 10
-"""Mantissa bits that a histogram keeps: bins are at most 0.1% wide, and integers up to 2048 are exact."""
+"""A histogram keeps this many bits of a mantissa: bins are at most 0.1% wide, and integers up to 2048 are exact."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Probe:
 
     customer_class: int
     function: Callable[[FloatArray], FloatArray]
-    """One customer per row in, one value per customer out."""
+    """This takes one customer per row, and returns one value per customer."""
     histogram: bool = False
     event: str | None = None
     """If an event is named, only the customers who entered by it count."""
@@ -66,25 +66,28 @@ class Tally:
 
 @dataclass(frozen=True)
 class Replication:
-    """One independent run. Stage s is the part of it between cut s and the next; what precedes the first cut
-    is always warm-up and is not kept."""
+    """The observations of one independent run.
+
+    Stage s is the part of it between cut s and the next. What precedes the first cut is always warm-up, and is not
+    kept.
+    """
 
     events: int
     states: IntArray
     """The states visited, in lexicographic order."""
     occupancy: FloatArray
-    """[stage, state]: the time spent there."""
+    """Entry [stage, state] is the time spent there."""
     trace: FloatArray
-    """[snapshot, coordinate]: the state at each snapshot; for splitting, the means of the target and of the
-    total since the snapshot before."""
+    """Each row is the state at one snapshot. For splitting it has the means of the target and of the total since the
+    snapshot before."""
     tallies: tuple[tuple[Tally, ...], ...] = ()
-    """[stage][probe]"""
+    """Entry [stage][probe] has the values of that probe."""
     rounds: float | None = None
     """For splitting: the steps that each line of walkers made in the last stage."""
     step_counts: StepCounts | None = None
     """For SimPy: the steps and holding times of the whole path, warm-up included."""
     event_counts: Mapping[str, FloatArray] = field(default_factory=dict)
-    """For each event that was counted, [stage, state]: how often it happened with that state just before it."""
+    """For each event that was counted, entry [stage, state] is how often it happened with that state just before it."""
     path: Path | None = None
     """For SimPy, if the model has clocks: the first part of the path."""
     controls: FloatArray | None = None
@@ -95,10 +98,10 @@ class Replication:
 
 
 def stage_of(snapshot: int) -> int:
-    """The stage of the events that lead up to a snapshot, counted from 0; -1 before the first cut."""
+    """Return the stage of the events that lead up to a snapshot, counted from 0, or -1 before the first cut."""
     return sum(snapshot >= round(cut * SNAPSHOTS) for cut in CUTS) - 1
 
 
 def events_before(snapshot: int, events: int) -> int:
-    """How many of a replication's events precede the stretch that ends with this snapshot."""
+    """Return how many of a replication's events precede the stretch that ends with this snapshot."""
     return snapshot * events // SNAPSHOTS

@@ -106,7 +106,7 @@ class StepCounter:
         self._latest = self._stay = self._origin = None
 
     def counts(self, resolution: float = 0.0) -> StepCounts:
-        """The counts of the paths that have ended."""
+        """Return the counts of the paths that have ended."""
         return self._sums.counts(list(self._rows), resolution, self._on_slots)
 
     def _count(self, states: Sequence[State], visits: IntArray, times: FloatArray) -> None:
@@ -141,7 +141,10 @@ class StepCounter:
 
 
 def pooled(parts: Iterable[StepCounts], max_coordinates: int) -> StepCounts:
-    """The counts of independent paths together. No more are taken once their states hold `max_coordinates` numbers."""
+    """Return the counts of independent paths together.
+
+    No more are taken once their states hold `max_coordinates` numbers.
+    """
     rows, sums = numbering(), StaySums()
     taken: list[StepCounts] = []
     is_whole = True
@@ -162,7 +165,7 @@ def pooled(parts: Iterable[StepCounts], max_coordinates: int) -> StepCounts:
 
 
 def numbering() -> dict[State, int]:
-    """A dictionary that gives each new key the next number."""
+    """Return a dictionary that gives each new key the next number."""
     return defaultdict(itertools.count().__next__)
 
 

@@ -19,13 +19,13 @@ from analytic.compilation import kernel
 COARSEST = 200
 """A chain of at most this many states is solved by elimination."""
 MOST_HALVED = 5
-"""Coordinates halved at once. Larger blocks are too poor a copy."""
+"""At most this many coordinates are halved at once, since larger blocks are too poor a copy."""
 SLOW = 0.1
 """A coordinate that changes at under this share of the rate of the fastest waits for a coarser level."""
 LEAST_SHRINKAGE = 6
 """Each level is visited twice as often as the one above, and has more steps a state, so it must be much smaller."""
 SAMPLE = 5000
-"""States from which the speed of the coordinates is judged."""
+"""The speed of the coordinates is judged from this many states."""
 OVERCORRECTION = 1.4
 """A correction that is constant on blocks falls short of a smooth error; this factor saves a third of the cycles."""
 LEAST_PIVOT = 0.01
@@ -35,7 +35,7 @@ FLOOR = 1e-280
 
 
 def lexicographic(states: IntArray) -> IntArray:
-    """A number for each state that sorts as the state does."""
+    """Return a number for each state that sorts as the state does."""
     numbers, count = np.zeros(len(states), dtype=np.int64), 1
     for column in states.T:
         values = column.astype(np.int64) - column.min()
@@ -66,17 +66,19 @@ class Level:
             self.coarser = Level(pattern, corners)
 
     def imbalance(self, x: FloatArray) -> FloatArray:
-        """A x."""
+        """Return A x, the flow out of each state less the flow into it."""
         return _imbalance(*self._steps, self.totals, x)  # type: ignore[no-any-return]
 
     def first_guess(self, start: int) -> FloatArray:
-        """The weight of the most direct paths from one state. A law that falls too fast is soon mended, where a
-        flat one can take hundreds of cycles."""
+        """Return the weight of the most direct paths from one state, as a first law.
+
+        A law that falls too fast is soon mended, where a flat one can take hundreds of cycles.
+        """
         self._factors = _incomplete_factors(*self._steps, self.totals)
         return self._smoothed(1.0 * (np.arange(len(self.totals)) == start))
 
     def improved(self, law: FloatArray) -> FloatArray:
-        """A better law, after one cycle of aggregation and disaggregation. It stays positive."""
+        """Return a better law, after one cycle of aggregation and disaggregation. It stays positive."""
         if self.coarser is None:
             return np.maximum(gth.stationary(self.inflows.T), FLOOR)
         law = law.copy()
@@ -98,7 +100,7 @@ class Level:
             self.coarser.freeze(self._aggregate(law, self.coarser))
 
     def correction(self, flows: FloatArray) -> FloatArray:
-        """A rough solution y of A y = flows, by one W-cycle."""
+        """Return a rough solution y of A y = flows, by one W-cycle."""
         if self.coarser is None:
             return np.asarray(flows @ self._inverse)
         y = self._smoothed(flows)
@@ -132,7 +134,7 @@ class Level:
 
 
 def _blocks(inflows: Any, states: IntArray) -> tuple[AnyArray, IntArray]:
-    """The block of each state, and the coordinates of the blocks, in lexicographic order."""
+    """Return the block of each state, and the coordinates of the blocks, in lexicographic order."""
     rows = np.random.default_rng(0).integers(len(states), size=SAMPLE)
     steps = inflows[rows].tocoo()
     targets, sources = states[rows[steps.row]], states[steps.col]
@@ -175,9 +177,10 @@ def _gauss_seidel(starts: AnyArray, sources: AnyArray, rates: FloatArray, totals
 def _incomplete_factors(
     starts: AnyArray, sources: AnyArray, rates: FloatArray, totals: FloatArray
 ) -> tuple[AnyArray, FloatArray]:
-    """For each state, its first step from a later state, and 1 / D of the factors (D - L) / D (D - U) of A.
+    """Return the incomplete LU factors of A, which are (D - L) / D (D - U) with the triangles L and U of the rates.
 
-    The steps out of state 0 are left out of D, so that the factors are not singular as A is.
+    The results are each state's first step from a later state, and 1 / D. The steps out of state 0 are left out of D,
+    so that the factors are not singular as A is.
     """
     splits, inverses = starts[:-1].copy(), np.empty(len(totals))
     cursors = splits.copy()
@@ -199,6 +202,7 @@ def _incomplete_factors(
 def _incomplete_solve(
     starts: AnyArray, sources: AnyArray, rates: FloatArray, splits: AnyArray, inverses: FloatArray, flows: FloatArray
 ) -> FloatArray:
+    """Solve the equations of the incomplete factors, by forward and then backward substitution."""
     y = np.empty(len(flows))
     for state in range(len(y)):
         inflow = flows[state]

@@ -35,7 +35,7 @@ ORDERED = 4
 
 @dataclass(frozen=True)
 class Balance:
-    """A stationary law."""
+    """A stationary law, and the name of the method that found it."""
 
     law: FloatArray
     method: str
@@ -78,7 +78,7 @@ class _Equations:
     budget: Budget
 
     def methods(self) -> list[Any]:
-        """The methods, the fastest first."""
+        """Return the methods, the fastest first."""
         size = len(self.states)
         cheap = max(SMALL, NARROW * size)
         sections = [np.unique(level, return_counts=True)[1].astype(float) for level in self._levels]

@@ -11,22 +11,23 @@ from pathlib import Path
 from analytic.chain.dynamics import Dynamics
 
 MOST_STATES = 5_000_000
-"""The default limit where memory allows it: a few minutes of work."""
+"""This is the default limit on the states where memory allows it. They take a few minutes."""
 QUICK = 20_000
 """Up to this many states the work is over too soon to be worth a word."""
 MEMORY_SHARE = 0.5
-"""Of the machine's memory. The rest is left to other programs."""
+"""One solve may take this share of the machine's memory. The rest is left to other programs."""
 ASSUMED_MEMORY = 8e9
-"""Bytes, on a system that does not tell."""
+"""A system that does not tell its memory is taken to have this many bytes."""
 CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+"""Linux gives the memory limit of a container in one of these files."""
 BYTES_PER_STATE, BYTES_PER_COORDINATE, BYTES_PER_STEP = 350, 40, 40
-"""The peak of a solve, as measured on networks of queues and on kanban lines."""
+"""These give the peak memory of a solve, as measured on networks of queues and on kanban lines."""
 BYTES_PER_DISTINCT_STEP = 200
-"""What a step of a step class takes beside its coordinates. It counts where few states have the same rates."""
+"""A step of a step class takes this much beside its coordinates. It counts where few states have the same rates."""
 
 
 def usable_memory() -> float:
-    """The bytes that one solve may take on this machine, or in this container."""
+    """Return the bytes that one solve may take on this machine, or in this container."""
     sizes = []
     with suppress(AttributeError, ValueError, OSError):
         sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
@@ -47,7 +48,7 @@ class Budget:
     max_states: int = MOST_STATES
     memory: float = field(default_factory=usable_memory)
     progress: Callable[[str, float], None] = lambda task, share: None
-    """Is told what is being done, and the share of it that is finished."""
+    """This is told what is being done, and the share of it that is finished."""
 
     def most_states(self, dynamics: Dynamics) -> int:
         """Return the limit on the states of a chain, as far as its steps are known."""

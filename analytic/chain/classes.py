@@ -17,14 +17,14 @@ from analytic.chain.region import Region
 from analytic.errors import NotApplicable
 
 MAX_STRAYS = 12
-"""Dead ends that are followed up, the largest first. A region's corners can make many, all alike."""
+"""This many dead ends are followed up, the largest first. A region's corners can make many, all alike."""
 DETOUR = 20_000
-"""States, beyond the size of the region, that a dead end may visit on its way to the recurrent class."""
+"""The search from a dead end to the recurrent class may visit this many states, and more the further it is."""
 
 
 @dataclass(frozen=True)
 class Classes:
-    """The states of a region, as indices, by their part in the long run."""
+    """The states of a region, as indices, sorted by their communicating classes."""
 
     core: IntArray
     """The class that holds the law. The others are transient, or corners whose way back lies outside the region."""

@@ -9,17 +9,17 @@ from analytic.chain.dynamics import State, distance, shifted
 from analytic.chain.paths import Paths
 
 SAMPLE_STATES, SAMPLE_STEPS = 120, 6000
-"""The size of the search around a state, in which directions are looked for."""
+"""Directions are looked for in a search of this size around a state."""
 MAX_AXES = 12
 """Pairs of coordinates are tried among this many, those with the widest ranges."""
 MAX_DIRECTIONS = 24
-"""Enough for the axes and diagonals of five queues."""
+"""This many directions are enough for the axes and diagonals of five queues."""
 MAX_MULTIPLE = 6
 """Batches of a fixed size, up to this, still show an axis. The dive finds longer ones."""
 DIVE_STATES, STEPS_PER_STATE = 2500, 16
-"""The size of the search for the furthest state: about 50 ms."""
+"""The search for the furthest state has this size, which takes about 50 ms."""
 MAX_PERIOD = 120
-"""The most records after which the path of a dive is seen to repeat."""
+"""The path of a dive is seen to repeat if its period is at most this many records."""
 
 
 def lines_near(paths: Paths, base: State) -> dict[State, list[State]]:

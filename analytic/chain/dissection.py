@@ -40,7 +40,7 @@ class Front:
 
 
 def fronts_of(matrix: Any, states: IntArray, root: int) -> list[Front]:
-    """The fronts, children first. They hold every state but `root`.
+    """Return the fronts, children first. They hold every state but `root`.
 
     State 0 goes last too, since restarts join it to states everywhere.
     """
@@ -73,7 +73,7 @@ def fronts_of(matrix: Any, states: IntArray, root: int) -> list[Front]:
 
 
 def _heights(states: IntArray) -> AnyArray:
-    """The rank of each state along each direction in which a cut is tried."""
+    """Return the rank of each state along each direction in which a cut is tried."""
     widest = states[:, np.argsort(-np.ptp(states, axis=0), kind="stable")[:AXES]]
     slanted = widest[:, :SLANTED]
     slopes = [slope for slope in itertools.product((-1, 0, 1), repeat=slanted.shape[1]) if slope > (0,) * len(slope)]
@@ -89,7 +89,7 @@ def _heights(states: IntArray) -> AnyArray:
 
 @kernel()
 def _reaches(heights: AnyArray, starts: IntArray, neighbours: AnyArray, ordinary: AnyArray) -> AnyArray:
-    """The greatest height among each state and its neighbours."""
+    """Return the greatest height among each state and its neighbours."""
     reaches = heights.copy()
     for state in range(len(heights)):
         for link in range(starts[state], starts[state + 1]):

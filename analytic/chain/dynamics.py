@@ -9,7 +9,7 @@ from analytic.arrays import FloatArray, IntArray
 
 State = tuple[int, ...]
 Steps = Mapping[State, float]
-"""From each move (the next state minus this one) to its rate."""
+"""The steps of a state map each move, which is the next state minus this one, to its rate."""
 CUT_NOTE = "The steps that transitions gives have no end; they were cut where their rates no longer count."
 SLOWEST_RETURN = 100
 """After a step that was left out, the chain is taken to need at most this many steps per level to come back."""

@@ -1,8 +1,9 @@
 """What the survey of a chain means for the region on which it is solved.
 
-A step out of the region usually restarts the chain. With a second mode that will not do: the rarest restart drains a
-mode faster than the chain crosses a deep valley. So steps out are then dropped, and the region keeps its full width
-from one mode to the other, since the flow through the valley decides their weights.
+A far mass is probability that the survey expects beyond the region. A step out of the region usually restarts the
+chain. With a second mode that will not do: the rarest restart drains a mode faster than the chain crosses a deep
+valley. So steps out are then dropped, and the region keeps its full width from one mode to the other, since the flow
+through the valley decides their weights.
 """
 
 from __future__ import annotations
@@ -30,7 +31,7 @@ MOVED = 16
 STEEPER = 0.2
 """A pull that grows by more than this share further out would spoil a forecast of the size of the region."""
 NARROWEST = 10
-"""The least width, in states, that is expected of a region around a ray whose section is cut."""
+"""A region around a ray whose section is cut is expected to be at least this many states wide."""
 
 
 @dataclass(frozen=True)
@@ -38,11 +39,11 @@ class Remainder:
     """What the far masses may add to one mean."""
 
     error: float
-    """From all that are not yet solved for."""
+    """This much may come from all the far masses that the region does not hold yet."""
     wanted: list[FarMass]
-    """Those that count, and that the limit on states allows."""
+    """These masses count for the mean, and the limit on states allows the region to reach them."""
     refusal: TooLarge | None
-    """Set if those beyond that limit count for more than is acceptable."""
+    """This is set if the masses beyond that limit count for more than is acceptable."""
 
 
 class FarField:
@@ -94,7 +95,7 @@ class FarField:
         return result
 
     def goals(self, points: FloatArray) -> FloatArray:
-        """Return the points, and their shadows at both ends of each ray that was followed."""
+        """Return the points, and their projections onto both ends of each ray that was followed."""
         for ray, end in self._reach.items():
             direction = np.array(ray.direction, dtype=float)
             along = direction / (direction @ direction)
@@ -104,7 +105,7 @@ class FarField:
         return points
 
     def is_steady(self, stage: Stage, stretch: float) -> bool:
-        """Whether no ray ends, or falls much more steeply, between the edge of a region and this multiple of it."""
+        """Return whether no ray ends, or falls much more steeply, between a region's edge and this multiple of it."""
         for ray in self.survey.rays:
             edge = _level_reached(ray, stage)
             ahead = [one for one in ray.stretches if edge < one.level + one.length and one.level <= stretch * edge]
@@ -153,7 +154,7 @@ class FarField:
         return mass.ray in self._reach and mass.ray.level(mass.state) <= mass.ray.level(self._reach[mass.ray])
 
     def _needs_anchor(self, masses: list[FarMass]) -> bool:
-        """Whether there is a deep valley: along one ray, or at the start between two."""
+        """Return whether there is a deep valley: along one ray, or at the start between two."""
         directions = np.array(list({mass.ray.direction for mass in masses}))
         return any(mass.rise > DEEP for mass in masses) or bool((directions @ directions.T < 0).any())
 

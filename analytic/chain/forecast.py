@@ -11,7 +11,7 @@ from analytic.chain.stage import Stage
 from analytic.errors import TooLarge
 
 TELLING = 5000
-"""The least number of states from which the size of a much larger region is foreseen."""
+"""The size of a much larger region is foreseen only from one with at least this many states."""
 DOUBT = 0.5
 """A forecast may be too high by the stretch to this power, so only one beyond that is a reason to refuse."""
 FILL = 0.75
@@ -21,7 +21,7 @@ PATIENCE = 1_000_000
 OFFERED_FILL = 0.4
 """The accuracy that a refusal offers is that of this share of the limit, since forecasts are more often too low."""
 ROUGHEST = 1e-2
-"""The largest tolerance that can be asked for."""
+"""No larger tolerance than this can be asked for."""
 
 
 def planned_stretch(growth: Growth, far: FarField, budget: Budget, expected: float | None, error: float) -> float:

@@ -32,7 +32,7 @@ CHEAP = 10_000
 MANY_DIMENSIONS = 2.2
 """Above this measured dimension, a slightly deeper region has many more states."""
 GAIN_IF_CHEAP, LEAST_GAIN = 1e4, 10.0
-"""The factor by which a stage sets out to lower the error, at least."""
+"""A stage sets out to lower the error by the first factor while that is cheap, and always by the second."""
 SPARE = 2.0
 """A stage aims this factor below the error that is asked for, since falling just short costs another stage."""
 
@@ -115,7 +115,7 @@ class Growth:
         return self.stage.probabilities >= self._peak * math.exp(-share * self._depth)
 
     def _log_loss(self, stretch: float) -> float:
-        """Against the fall of the probabilities stand a longer edge, a longer way back and larger values."""
+        """Return the logarithm of the gain that is lost to a longer edge, a longer way back and larger values."""
         return (self._dimension + 1 + self.stage.restart_share) * math.log(stretch)
 
     @property

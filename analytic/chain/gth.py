@@ -19,15 +19,15 @@ from analytic.compilation import kernel
 from analytic.errors import TooLarge
 
 PANEL = 48
-"""States eliminated at once: enough for the matrix products to run at full speed."""
+"""This many states are eliminated at once, which is enough for the matrix products to run at full speed."""
 MAX_OPERATIONS = 1e12
-"""Multiplications in one elimination: about a minute."""
+"""One elimination may make this many multiplications, which take about a minute."""
 WIDE_RANGE_COST = 50
-"""How many times longer a multiplication takes when each number carries its own exponent."""
+"""A multiplication takes this many times longer when each number carries its own exponent."""
 WIDE_RANGE_WORDS = 5
-"""The doubles that one such number takes, with the copies made on the way."""
+"""One such number takes this many doubles, with the copies made on the way."""
 UNDERFLOW = 1e-300
-"""The rate that underflow may take from one state, over the precision of a double and with room for 1e7 products."""
+"""Underflow may take this rate from one state, over the precision of a double and with room for 1e7 products."""
 NEGLIGIBLE = 1e-280
 """Probabilities below this are not sure to keep their relative accuracy in double precision."""
 
@@ -39,12 +39,12 @@ def stationary(
     memory: float = ASSUMED_MEMORY,
     advance: Callable[[float], None] = lambda share: None,
 ) -> FloatArray:
-    """The stationary law of an irreducible chain, from its dense or sparse matrix of rates.
+    """Return the stationary law of an irreducible chain, from its dense or sparse matrix of rates.
 
-    The diagonal is ignored. Order the states by level, the likely ones first: the cost is the number of states
-    times the product of the two half bandwidths. `restarts` holds further rates from each state to the first,
-    which do not widen the band. The law may have valleys of any depth; what is too small for a double is 0.
-    `memory` is a limit in bytes, and `advance` is told the share of the work that is done.
+    The diagonal is ignored. Order the states by level, the likely ones first: the cost is the number of states times
+    the product of the two half bandwidths. `restarts` holds further rates from each state to the first, which do not
+    widen the band. The law may have valleys of any depth; what is too small for a double is 0. `memory` is a limit in
+    bytes, and `advance` is told the share of the work that is done.
     """
     matrix, restarts, sources, targets = _banded(rates, restarts, memory)
     with np.errstate(all="ignore"):
@@ -58,11 +58,11 @@ def stationary(
 
 
 def underflow_is_harmless(law: FloatArray, descent: float) -> bool:
-    """Whether a law found in double precision can be trusted.
+    """Return whether a law found in double precision can be trusted.
 
-    A rate that underflows misplaces a little flow, and that moves no more probability than the flow times the
-    mean time to reach the state that is eliminated last. `descent` bounds that time from every state, in steps.
-    Behind a deep valley it is huge.
+    A rate that underflows misplaces a little flow, and that moves no more probability than the flow times the mean time
+    to reach the state that is eliminated last. `descent` bounds that time from every state, in steps. Behind a deep
+    valley it is huge.
     """
     return bool(np.isfinite(law).all() and UNDERFLOW * descent <= max(law.min(), NEGLIGIBLE))
 
@@ -79,7 +79,7 @@ def check_cost(states: int, size: float, operations: float, memory: float) -> No
 def _banded(
     rates: Any, restarts: FloatArray | None, memory: float, is_wide: bool = False
 ) -> tuple[Any, FloatArray, IntArray, IntArray]:
-    """The matrix, the restarts and the envelope, if the elimination is affordable."""
+    """Return the matrix, the restarts and the envelope, if the elimination is affordable."""
     matrix = sparse.csr_array(rates, dtype=float)
     states = np.arange(matrix.shape[0])
     sources, targets = envelope(matrix, states)
@@ -91,13 +91,15 @@ def _banded(
 
 
 def envelope(matrix: Any, places: IntArray) -> tuple[IntArray, IntArray]:
-    """For each k, the lowest state with a step into, and the lowest with a step from, the states k and above,
-    where state s is numbered places[s]."""
+    """Return the envelope of a matrix in which state s is numbered places[s].
+
+    For each k that is the lowest state with a step into, and the lowest with a step from, the states k and above.
+    """
     return _envelope(matrix.indptr, matrix.indices, places)  # type: ignore[no-any-return]
 
 
 def cost(sources: IntArray, targets: IntArray) -> tuple[float, float]:
-    """The entries stored and the multiplications made when eliminating within an envelope."""
+    """Return the entries stored and the multiplications made when eliminating within an envelope."""
     above, below = np.arange(len(sources)) - sources, np.arange(len(targets)) - targets
     return float(above.sum()), float((above + 1.0) @ (below + 1.0))
 
@@ -121,8 +123,11 @@ def sojourns(rates: FloatArray, exits: FloatArray) -> FloatArray:
 def _eliminate(
     matrix: Any, restarts: FloatArray, sources: IntArray, targets: IntArray, advance: Callable[[float], None]
 ) -> tuple[list[tuple[int, int, FloatArray]], float]:
-    """For each panel: the lowest state that enters it, its first state, and the time spent in it per unit
-    of time in each of the states between those two. Also the sum of the longest mean times to get below each panel."""
+    """Eliminate all states but the first, and return the panels and a bound on the mean time to reach that state.
+
+    A panel is the lowest state that enters it, its first state, and the time spent in it per unit of time in each of
+    the states between those two. The bound is the sum of the longest mean times to get below each panel.
+    """
     panels, descent = [], 0.0
     spent = np.ones(matrix.shape[0])  # per unit of time in a state, the time there and in the eliminated ones
     front, top, left = np.zeros((0, 0)), matrix.shape[0], matrix.shape[0]
@@ -150,6 +155,7 @@ def _eliminate(
 
 
 def _substitute(panels: list[tuple[int, int, FloatArray]], size: int) -> FloatArray:
+    """Return the law by back substitution, from the first state upward."""
     law = np.zeros(size)
     law[0] = 1.0
     for row, start, visits in reversed(panels):

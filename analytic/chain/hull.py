@@ -19,9 +19,9 @@ NARROW = 2
 DIRECTIONS = 200
 """The facets are those of the points that lie furthest in this many directions, and at most this many are kept."""
 MARGIN = 1.0
-"""How far, in one coordinate, a state may lie beyond the goals."""
+"""A state may lie this far beyond the goals, in one coordinate."""
 CHUNK = 4096
-"""Points that are tested at once, so that their heights stay in the cache."""
+"""This many points are tested at once, so that their heights stay in the cache."""
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from analytic.compilation import kernel
 
 SLOT = np.dtype([("key", np.uint64), ("number", np.int32)], align=False)
 MIXER = np.uint64(0x9E3779B97F4A7C15)
-"""Knuth's multiplier, 2^64 over the golden ratio."""
+"""This is Knuth's multiplier, 2^64 over the golden ratio."""
 
 
 class KeyTable:
-    """Open addressing with linear probing; the table stays at most half full."""
+    """A hash table with open addressing and linear probing, which stays at most half full."""
 
     def __init__(self) -> None:
         # The kernel keeps the count itself, so that Ctrl-C cannot come between a new key and its being counted.

@@ -13,11 +13,12 @@ from analytic.chain.tracing import trace
 SHORTEST = 8
 """A traced call costs several plain ones, so lines must hold more states than this on average."""
 SAMPLE = 12
-"""States at which a direction is tried. The rules must stay the same far along it at three quarters of them."""
+"""A direction is tried at this many states. The rules must stay the same far along it at three quarters of them."""
 FAR = 2**62
+"""This stands for a span without end, and still fits in a 64-bit integer."""
 
 
-class Lines:
+class TracedLines:
     """For each line in one direction, a stretch of levels on which the states are known to have one class."""
 
     def __init__(self, dynamics: Dynamics, direction: State) -> None:
@@ -28,7 +29,7 @@ class Lines:
         """The first level, the level after the last, and the class."""
 
     @classmethod
-    def through(cls, dynamics: Dynamics, states: IntArray) -> Lines | None:
+    def through(cls, dynamics: Dynamics, states: IntArray) -> TracedLines | None:
         """Return the lines along the axis or diagonal that saves most calls for such states, if any does."""
         if dynamics.has_step_classes:
             return None

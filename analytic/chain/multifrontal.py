@@ -22,14 +22,14 @@ FRONT_OVERHEAD = 500_000
 
 
 def cost(fronts: Sequence[Front]) -> tuple[float, float]:
-    """The bytes needed and the multiplications made."""
+    """Return the bytes needed and the multiplications made."""
     stored = sum(len(front.pivots) * len(front.boundary) for front in fronts)
     widest = max(len(front.pivots) + len(front.boundary) for front in fronts)
     return 8.0 * (stored + 4 * widest**2), float(sum(front.operations + FRONT_OVERHEAD for front in fronts))
 
 
 def stationary(matrix: Any, fronts: Sequence[Front], root: int, advance: Callable[[float], None]) -> FloatArray:
-    """The stationary law of an irreducible chain. `advance` is told the share of the work that is done.
+    """Return the stationary law of an irreducible chain. `advance` is told the share of the work that is done.
 
     It raises NotConverged if underflow may have done harm: the root is very rare, or lies behind a deep valley.
     """
@@ -48,8 +48,11 @@ def stationary(matrix: Any, fronts: Sequence[Front], root: int, advance: Callabl
 def _eliminate(
     matrix: Any, fronts: Sequence[Front], advance: Callable[[float], None]
 ) -> tuple[list[FloatArray], float]:
-    """For each front, the time spent in each pivot per unit of time in each state of the boundary. Also the sum of
-    the longest mean times to reach each boundary."""
+    """Eliminate the fronts in turn, and return their visits and a bound on the mean time to reach the root.
+
+    The visits of a front are the time spent in each pivot per unit of time in each state of its boundary. The bound is
+    the sum of the longest mean times to reach each boundary.
+    """
     outward, inward = ((part.indptr, part.indices, part.data) for part in (matrix, matrix.tocsc()))
     places = np.full(matrix.shape[0], -1)
     waiting: list[tuple[AnyArray, FloatArray]] = []

@@ -22,15 +22,17 @@ from analytic.inexact import EPSILON
 NEAR = 1.0
 """The cycles of aggregation end when the logarithm of no probability moves by more than this."""
 MAX_CYCLES = 60
+"""After this many cycles BiCGSTAB takes over in any case."""
 ROUGH = 1e-4
 """From an imbalance above this, one round gains only this factor before the levels are weighted anew."""
 FINEST = 10 * EPSILON
-"""The relative imbalance that rounding leaves."""
+"""Rounding leaves this relative imbalance."""
 AMPLIFICATION = 1e3
-"""The first guess at the error over the imbalance. It is about the number of steps to reach the likeliest state."""
+"""This is the first guess at the error over the imbalance, about the number of steps to reach the likeliest state."""
 MAX_ROUNDS = 12
+"""The levels are weighted anew, and BiCGSTAB is restarted, at most this many times."""
 MAX_ITERATIONS = 200
-"""In one round. Ten are usual."""
+"""One round has at most this many iterations. Ten are usual."""
 PATIENCE = 25
 """A round ends after this many iterations without a better residual."""
 SLACK = 0.3
@@ -44,10 +46,10 @@ Advance = Callable[[float], None]
 def stationary(
     matrix: Any, states: IntArray, guess: FloatArray | None, accuracy: float, advance: Advance
 ) -> tuple[FloatArray, FloatArray]:
-    """A law x of an irreducible chain, and bounds z such that |x - c * truth| <= z for one constant c.
+    """Return a law x of an irreducible chain, and bounds z such that |x - c * truth| <= z for one constant c.
 
-    It stops when z sums to `accuracy`, or as near as rounding allows. `advance` is told the share of the work that
-    is done. It raises NotConverged if no bound can be shown, as when a deep valley parts two modes.
+    It stops when z sums to `accuracy`, or as near as rounding allows. `advance` is told the share of the work that is
+    done. It raises NotConverged if no bound can be shown, as when a deep valley parts two modes.
     """
     level, order, law = _warmed_up(matrix, states, guess, advance)
     if law.min() < SMALLEST:
@@ -66,7 +68,7 @@ def stationary(
 
 
 def likeliest(matrix: Any, states: IntArray, advance: Advance) -> int:
-    """A state whose probability is near the largest, unless a deep valley misleads the cycles."""
+    """Return a state whose probability is near the largest, unless a deep valley misleads the cycles."""
     _, order, law = _warmed_up(matrix, states, None, advance)
     return int(order[law.argmax()])
 
@@ -74,7 +76,7 @@ def likeliest(matrix: Any, states: IntArray, advance: Advance) -> int:
 def _warmed_up(
     matrix: Any, states: IntArray, guess: FloatArray | None, advance: Advance
 ) -> tuple[Level, IntArray, FloatArray]:
-    """The chain in lexicographic order, which suits the smoother and the cache; that order; and a rough law."""
+    """Return the chain in lexicographic order, which suits the smoother and the cache, that order, and a rough law."""
     order = np.argsort(lexicographic(states))
     level = Level(matrix[order].T.tocsr()[order], states[order])
     law = level.first_guess(int(order.argmin())) if guess is None else guess[order]
@@ -88,7 +90,7 @@ def _warmed_up(
 
 
 def _balanced(level: Level, law: FloatArray, goal: float, advance: Advance) -> FloatArray:
-    """The law with the imbalance of each state below `goal` times its flow, or as near as the rounds get."""
+    """Return the law with the imbalance of each state below `goal` times its flow, or as near as the rounds get."""
     before = math.inf
     for _ in range(MAX_ROUNDS):
         flows = level.totals * law
@@ -111,10 +113,11 @@ def _balanced(level: Level, law: FloatArray, goal: float, advance: Advance) -> F
 
 
 def _error_bounds(level: Level, law: FloatArray, degrees: AnyArray, advance: Advance) -> FloatArray:
-    """Without the row and column of one state, the root, A is an M-matrix: its inverse has no negative entry.
+    """Return a bound on the error of each probability, up to a common factor.
 
-    So any z that is 0 at the root, and has A z >= |A x| elsewhere, bounds the distance of x from the multiple of
-    the true law that equals x at the root. Such a z is found roughly, and then the inequality is checked.
+    Without the row and column of one state, the root, A is an M-matrix: its inverse has no negative entry. So any z
+    that is 0 at the root, and has A z >= |A x| elsewhere, bounds the distance of x from the multiple of the true law
+    that equals x at the root. Such a z is found roughly, and then the inequality is checked.
     """
     level.freeze(law)
     flows = level.totals * law
@@ -136,7 +139,7 @@ def _error_bounds(level: Level, law: FloatArray, degrees: AnyArray, advance: Adv
 
 
 def _checked_imbalance(level: Level, x: FloatArray, degrees: AnyArray) -> tuple[FloatArray, FloatArray]:
-    """A x, and a bound on its rounding error. A total rate is itself a rounded sum of `degrees` rates."""
+    """Return A x, and a bound on its rounding error. A total rate is itself a rounded sum of `degrees` rates."""
     inflows = level.inflows
     inflow = _compensated_product(inflows.indptr, inflows.indices, inflows.data, x)
     outflow = level.totals * x
@@ -145,7 +148,7 @@ def _checked_imbalance(level: Level, x: FloatArray, degrees: AnyArray) -> tuple[
 
 @kernel()
 def _compensated_product(starts: AnyArray, columns: AnyArray, entries: FloatArray, x: FloatArray) -> FloatArray:
-    """A sparse product by Kahan's summation, whose error does not grow with the length of a row."""
+    """Return a sparse product by Kahan's summation, whose error does not grow with the length of a row."""
     sums = np.empty(len(x))
     for row in range(len(x)):
         total = lost = 0.0
@@ -158,7 +161,7 @@ def _compensated_product(starts: AnyArray, columns: AnyArray, entries: FloatArra
 
 
 def _solve(level: Level, flows: FloatArray, scales: FloatArray, goal: float, report: Advance) -> FloatArray:
-    """The y with the least |A y - flows| / scales that BiCGSTAB finds; it stops at `goal` in every state.
+    """Return the y with the least |A y - flows| / scales that BiCGSTAB finds; it stops at `goal` in every state.
 
     SciPy's version stops on the Euclidean norm, which over millions of states asks for three more digits.
     """

@@ -10,7 +10,7 @@ from operator import add
 from analytic.chain.dynamics import Dynamics, State, Steps
 
 MAX_REMEMBERED = 200_000
-"""Steps that are kept for the next search: about 30 MB."""
+"""This many steps are kept for the next search, which take about 30 MB."""
 
 
 class Paths:

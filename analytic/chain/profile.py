@@ -13,14 +13,14 @@ from analytic.chain.section import Section
 FLATTER = 0.1
 """A tail whose pull falls below this share of an earlier one is longer than the region near the start suggests."""
 SLOWER = 1e-3
-"""Likewise where the chain moves at less than this share of an earlier speed."""
+"""The tail is also longer where the chain moves at less than this share of an earlier speed."""
 TRUST = 0.8
-"""The share of a fall that counts where a section is cut, since the chain may find an easier way round it. A
-climb is stretched likewise."""
+"""Where a section is cut, only this share of a fall counts, since the chain may find an easier way round it. A climb is
+taken to be steeper by the same factor."""
 FALLS = (4.0, 8.0, 16.0, 24.0, 32.0, 40.0, 50.0, 65.0, 90.0, 130.0, 200.0, 300.0, 450.0, 750.0)
 """A falling stretch is divided where its logarithm has fallen by these; after the last no double is left."""
 SMEAR = 3.0
-"""The allowance in the logarithm for what happens where two stretches meet."""
+"""This is added to the logarithm of a probability, for what happens where two stretches meet."""
 
 
 @dataclass(frozen=True)

@@ -19,31 +19,31 @@ from analytic.chain.section import CONFINED, Section
 from analytic.chain.tracing import MAX_PERIOD, Trace, trace
 
 HORIZON = 10**9
-"""The level to which a ray is followed where its rules keep changing."""
+"""A ray is followed to this level where its rules keep changing."""
 PHASES = (40, 400, 3200)
-"""The sizes of a section. A larger one is tried only where the smaller leaves doubt."""
+"""These are the sizes of a section. A larger one is tried only where the smaller leaves doubt."""
 SECTION_STEPS = 30
-"""Steps per phase that a section may cost; a model with more gets fewer phases."""
+"""A section may cost this many steps per phase; a model with more gets fewer phases."""
 THIN = 4
 """A cut through this few phases crosses a single queue, which a larger section will soon hold."""
 CORE = 6
-"""The phases nearest the line, none of whose changes is ever skipped."""
+"""No change of rule is ever skipped in this many phases, those nearest the line."""
 NEAR = 64
 """Up to this level a wide section changes at every level, just because it touches the chain's boundary."""
 PROBES = 16
-"""Probes of a single phase for each e-fold of the distance. Wide sections get one for each doubling."""
+"""A single phase is probed this often in each e-fold of the distance, and a wide section once in each doubling."""
 MAX_SIDESTEPS = 5
 """A walk that comes to more phases than this between two long strides has left its line."""
 MAX_STRETCHES = 600
-"""After this many the rules are taken to change everywhere, and are probed."""
+"""After this many stretches the rules are taken to change everywhere, and are probed."""
 MAX_WORK = 400_000
-"""Steps that one ray may look at: about two seconds."""
+"""One ray may look at this many steps, which takes about two seconds."""
 SCANNED = 20_000
-"""The number of states up to which a stretch that looks constant, but cannot be traced, is checked one by one."""
+"""A stretch that looks constant, but cannot be traced, is checked one by one up to this many states."""
 SCAN_TIME = 1.0
-"""CPU seconds for that on one ray; a quick model takes a fifth of it."""
+"""That check may take this many CPU seconds on one ray; a quick model takes a fifth of it."""
 SLOW = 0.005
-"""CPU seconds for one call of `transitions`, past which the next doubling of the distance is not risked."""
+"""Once a call of `transitions` takes this many CPU seconds, the next doubling of the distance is not risked."""
 
 
 class End(Enum):
@@ -247,7 +247,7 @@ class Ray:
 
 
 def _is_settled(section: Section) -> bool:
-    """Whether a larger section could hardly change what this one says."""
+    """Return whether a larger section could hardly change what this one says."""
     if section.drift > 0:
         return section.at_cut < CONFINED**3
     return section.is_unanimous or section.at_cut < CONFINED

@@ -1,4 +1,4 @@
-"""The finite set of states on which a chain is solved, and the flood that finds them."""
+"""The finite set of states on which a chain is solved, and the breadth-first search, or flood, that finds them."""
 
 from __future__ import annotations
 
@@ -14,12 +14,13 @@ from analytic.chain.dynamics import Dynamics
 from analytic.chain.hull import Hull
 from analytic.chain.key_table import KeyTable
 from analytic.chain.keys import index_in, keys_of
-from analytic.chain.lines import Lines
+from analytic.chain.lines import TracedLines
 from analytic.errors import TooLarge
 
 FIRST_STATES = 150
+"""The first region has about this many states, so that a small finite chain is solved whole at once."""
 CHUNK = 500_000
-"""Steps handled at once."""
+"""This many steps are handled at once."""
 
 Admit = Callable[[IntArray], AnyArray]
 
@@ -31,11 +32,12 @@ class Region:
     dynamics: Dynamics
     states: IntArray
     classes: IntArray
+    """The step class of each state, which is its row in the moves and rates of `dynamics`."""
     targets: AnyArray
     """Step i leads from state s to targets[s, i]. The numbers from len(states) on stand for the states of `edge`."""
     edge: IntArray
     """The states one step outside."""
-    lines: Lines | None = None
+    lines: TracedLines | None = None
     """What has been traced of the steps beyond the region."""
 
     @classmethod
@@ -65,7 +67,7 @@ class Region:
         The progress is shown as a share of the `expected` number of states.
         """
         is_worth_tracing = expected > QUICK and not self.lines
-        lines = Lines.through(self.dynamics, self.states) if is_worth_tracing else self.lines
+        lines = TracedLines.through(self.dynamics, self.states) if is_worth_tracing else self.lines
         flood = _Flood(self.dynamics, budget, self.states, self.classes, expected, lines)
         return flood.spread(Hull.around(self.states, goals).holds)
 
@@ -80,7 +82,7 @@ class _Flood:
         states: IntArray,
         classes: IntArray,
         expected: float = 0.0,
-        lines: Lines | None = None,
+        lines: TracedLines | None = None,
     ) -> None:
         self._dynamics, self._budget, self._expected = dynamics, budget, expected
         self._lines = lines

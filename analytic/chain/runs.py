@@ -11,9 +11,9 @@ from analytic.chain.dynamics import Dynamics
 from analytic.chain.tracing import trace
 
 PERIOD = 12
-"""Layers after which a flood is checked for repeating itself. It is a multiple of most short periods."""
+"""A flood is checked for repeating itself after this many layers, which is a multiple of most short periods."""
 MAX_TRACED = 2400
-"""States in those layers. With more, a layer is long enough to be worth a pass of its own."""
+"""Those layers may hold this many states. With more, a layer is long enough to be worth a pass of its own."""
 LEAST_COPIES = 8
 """A traced call costs several plain ones, so a shorter run is not worth it."""
 

@@ -26,17 +26,17 @@ from analytic.chain.paths import Paths
 from analytic.errors import AnalyticError
 
 CRITICAL = 1e-15
-"""A pull below this is no pull, with rounded rates."""
+"""A pull below this may be only the rounding of the rates, and counts as none."""
 CONFINED = 1e-3
-"""The probability at the cut below which the chain stays near the line."""
+"""The chain stays near the line if less probability than this lies at the cut."""
 STEEPEST = 700.0
-"""The largest exponent that is tried, since a double ends near exp(709)."""
+"""No larger exponent than this is tried, since a double ends near exp(709)."""
 FLATTEST = 1e-13
 """A slope of the logarithm of the probabilities below this is rounding."""
 BISECTIONS = 24
-"""They give a slope to six digits."""
+"""This many bisections give a slope to six digits."""
 GIVING_UP = 1e-9
-"""The chance per step that an excursion ends, since the cut need not be reached for sure."""
+"""An excursion ends with this chance per step, since the cut need not be reached for sure."""
 DENSE = 100
 """Up to this many phases a dense solve is the faster one."""
 
@@ -72,7 +72,7 @@ class Section:
         """The number of phases one step beyond the limit; 0 if the section is whole."""
         self._sources, targets = np.array(links).T
         self._leaves = targets < 0
-        self._targets = np.where(self._leaves, self._sources, targets)
+        self._targets = np.asarray(np.where(self._leaves, self._sources, targets))
         self._moves, self._rates = np.array(moves, dtype=float), np.array(rates)
         self._advances = self._moves @ direction / sum(map(mul, direction, direction))
 
@@ -155,7 +155,10 @@ class Section:
         return -low if sign > 0 else high
 
     def _decays(self, tilt: float) -> bool:
-        """Whether the Perron eigenvalue is negative, which holds exactly if minus the generator is an M-matrix."""
+        """Return whether the Perron eigenvalue is negative.
+
+        That holds exactly if minus the tilted generator is an M-matrix.
+        """
         from scipy.sparse.linalg import splu
 
         members = np.flatnonzero(self._recurrent)
@@ -171,7 +174,7 @@ class Section:
             return False
 
     def _excursion(self) -> FloatArray:
-        """The mean number of times that each step is taken on the way from the anchor to the cut.
+        """Return the mean number of times that each step is taken on the way from the anchor to the cut.
 
         The law of the section can mislead where it lies at the cut, which may stop a service in its first phase.
         """

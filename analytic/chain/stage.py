@@ -49,7 +49,7 @@ class Stage:
     """For each of those, an upper estimate of the probability that those steps would bring it."""
     strays: IntArray
     """States of the region that are not known to lead to `states`."""
-    memory: float
+    mixing_steps: float
     """The number of steps that the slowest coordinate takes to change."""
     restart_share: float
     stride: float
@@ -85,7 +85,7 @@ class Stage:
     def displaced(self) -> float:
         """The probability that the steps out may move: the leak, times the steps that it takes to make up for one."""
         distance = min(self.radius, self.restart_share * self.radius + DETOUR * self.stride)
-        return self.leak * max(distance * (1 + self.radius / TYPICAL_DEPTH), self.memory)
+        return self.leak * max(distance * (1 + self.radius / TYPICAL_DEPTH), self.mixing_steps)
 
     @cached_property
     def errors(self) -> FloatArray:
@@ -142,7 +142,7 @@ def solve_stage(
         edge=states[row[first]] + dynamics.moves[kinds[first], step[first]],
         inflow=np.bincount(where, flows).astype(float),
         strays=region.states[found.strays],
-        memory=slowest / _slowest_change(region),
+        mixing_steps=slowest / _slowest_change(region),
         restart_share=restart_share,
         stride=float(flows @ lengths / (flows.sum() or 1.0)),
     )

@@ -1,15 +1,16 @@
 """A look at a chain far beyond the states on which it is solved.
 
 Rare is not the same as far: probability can return beyond a valley of any depth, and a chain that seems to settle can
-escape to infinity. The survey follows a ray in each direction in which the chain grows. With one such direction it
-sees every level. With several it sees the rays, and assumes that nothing else happens between them.
+escape to infinity. The survey follows a ray in each direction in which the chain grows. With one such direction it sees
+every level. With several it sees the rays, and assumes that nothing else happens between them.
+
+A ray (`ray.py`) is a row of stretches, each of levels that have the same rules. The phases of one level are a section
+(`section.py`). Its pull is its mean drift toward the start, as a share of its movement either way.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -23,14 +24,15 @@ from analytic.chain.section import CRITICAL, Section
 from analytic.errors import Unstable
 
 MAX_LINES = 4
-"""Rays in one direction, where the phases fall into sets that do not reach one another."""
+"""One direction gets up to this many rays, where the phases fall into sets that do not reach one another."""
 CLEAR = 1e-7
-"""The outward pull that counts as shown where a section is cut."""
+"""Where a section is cut, an outward pull counts as shown only from this size on."""
 CUT_EFFECT = 1e4
-"""How many times the probability at the cut of a section its pull may be off."""
+"""The pull of a section may be off by this many times the probability at its cut."""
 HIDDEN_STATES, HIDDEN_STEPS = 30_000, 400_000
-"""The search for an end of the chain that the rays may have stepped over, before it is called unstable."""
+"""Before a chain is called unstable, a search of this size looks for an end that the rays may have stepped over."""
 MAX_FAR_STATES = 8
+"""At most this many far states are reported, since a few already show that the rules change far out."""
 
 
 class Survey:
@@ -113,7 +115,7 @@ class Survey:
             raise Unstable(_escape_in_words(ray) + self._absorption_in_words())
 
     def is_small(self) -> bool:
-        """Whether a plain search reaches every state."""
+        """Return whether a plain search reaches every state."""
         work = self.paths.work
         found = sum(1 for _ in self.paths.search(self.base, HIDDEN_STATES, HIDDEN_STEPS))
         return found < HIDDEN_STATES and self.paths.work - work < HIDDEN_STEPS
@@ -191,7 +193,7 @@ class Survey:
         return bool(others) and all(self._climbs_beside(section, other) for other in others)
 
     def _climbs_beside(self, far: Section, other: Ray) -> bool:
-        """Whether the drift at a far section stays outward however far the chain strays along another ray."""
+        """Return whether the drift at a far section stays outward however far the chain strays along another ray."""
         offsets = [shifted(stretch.section.anchor, self.base, -1) for stretch in other.stretches]
         if other.end is End.ENDLESS:
             offsets += [shifted(offsets[-1], other.direction, levels) for levels in (HORIZON // 1000, HORIZON * 1000)]
@@ -221,7 +223,7 @@ class Survey:
 
 
 def _lets_go(section: Section) -> bool:
-    """Whether a section that is cut shows no drift back, despite what the cut may do to its law."""
+    """Return whether a section that is cut shows no drift back, despite what the cut may do to its law."""
     return section.never_leads_back or (section.is_telling and section.pull < -CLEAR)
 
 
@@ -251,8 +253,6 @@ def _listed(rays: list[Ray]) -> str:
     return ", ".join(dict.fromkeys(written(ray.direction) for ray in rays))
 
 
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Far states may overflow in the model's own arithmetic, which is no news to its user."""
-    with np.errstate(all="ignore"):
-        yield
+def _quietly() -> np.errstate:
+    """Silence NumPy's warnings, since far states may overflow in the model's own arithmetic."""
+    return np.errstate(all="ignore")

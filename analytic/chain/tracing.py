@@ -24,11 +24,11 @@ import numpy as np
 from analytic.chain.dynamics import Dynamics, State
 
 ROUNDING = 1e-9
-"""The relative margin for the place where two lines in floating point cross."""
+"""The place where two lines in floating point cross is known to this relative margin."""
 MAX_PERIOD = 64
 """A remainder with a longer period is followed as a line, up to where it wraps round."""
 INSERTIONS = frozenset(dis.opmap[name] for name in ("BUILD_MAP", "MAP_ADD", "STORE_SUBSCR"))
-"""Python's instructions that put a key into a dict, and look nothing up."""
+"""These instructions of Python put a key into a dict, and look nothing up."""
 
 
 @dataclass

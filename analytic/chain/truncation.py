@@ -31,15 +31,17 @@ from analytic.laws import StateFunction
 SAFETY = 1e4
 """The error falls as the leak does, times a power of the size of the region, for which this allows."""
 SAFETY_IF_FORESEEN = 3.0
-"""The allowance where that power is known, because the last change was no larger than the restarts explain."""
+"""This is the allowance where that power is known, because the last change was no larger than the restarts explain."""
 GAIN = 1e-2
 """A region is much better than another if its leak is at most this share of the other's."""
 RESTART_SHARE = 1e-3
 """Where steps out are dropped, this share of them still restarts, so that no corner keeps the chain for long."""
-WHOLE = 1_000_000
+MOST_SOLVED_WHOLE = 1_000_000
 """A finite chain is solved whole, unless its axes show that it has more states than this."""
 SMALLEST = 1e-305
+"""A region is not grown toward probabilities below this, which are about to underflow."""
 MAX_STAGES = 200
+"""A mean that has not settled on this many regions is taken to be infinite."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class _Mean:
 
 
 class TruncatedChain:
-    """A StateLaw. It does its work when asked, and keeps the region for the next question.
+    """The stationary law of a chain, as a StateLaw. It works when asked, and keeps the region for the next question.
 
     Where the budget's tolerance is out of reach it returns a mean whose error is acceptable, and refuses any other.
     """
@@ -74,13 +76,13 @@ class TruncatedChain:
     def __init__(self, dynamics: Dynamics, budget: Budget) -> None:
         self._dynamics, self._budget = dynamics, budget
         self._tolerance, self._acceptable = budget.tolerance, budget.acceptable
-        self._since: list[Stage] = []
+        self._later_stages: list[Stage] = []
         self._may_drop = True
         self._exhausted: TooLarge | None = None
         self._current = solve_stage(Region.first(dynamics, budget), budget)
         most = budget.most_states(dynamics)
         self._far = None if self._region.is_whole else FarField(dynamics, most)
-        if self._far and not self._far.survey.is_open and self._far.survey.least_states <= min(most, WHOLE):
+        if self._far and not self._far.survey.is_open and self._far.survey.least_states <= min(most, MOST_SOLVED_WHOLE):
             self._solve_whole()
         self._previous = self._current
         self._latest_growth: Growth | None = None
@@ -140,9 +142,10 @@ class TruncatedChain:
         raise NotConverged("the mean does not settle as the region grows; it may be infinite")
 
     def probabilities(self, states: IntArray) -> tuple[FloatArray, FloatArray]:
-        """Accurate in absolute terms; `expect` gives one small probability to full relative accuracy.
+        """Return the probabilities of these states and their errors, which are small in absolute terms only.
 
-        Coordinates that `states` does not have are summed out.
+        `expect` gives one small probability to full relative accuracy. Coordinates that `states` does not have are
+        summed out.
         """
         self.expect(StateFunction(lambda observed: 1.0 + np.abs(observed).sum(axis=1)))
         earlier, stage = self._previous, self._current
@@ -206,7 +209,7 @@ class TruncatedChain:
         except TooLarge:
             self._exhausted = far.too_far(max(masses, key=lambda mass: mass.probability))
             return False
-        self._far, self._since = trial, []
+        self._far, self._later_stages = trial, []
         return True
 
     def _truncation_error(self, mean: _Mean, before: _Mean) -> tuple[float, float]:
@@ -230,11 +233,11 @@ class TruncatedChain:
         return unknown, change * improvement + (stage.leak * mean.largest if is_heavy else mean.displaced)
 
     def _has_converged_before(self) -> bool:
-        """The change between two regions bounds the error only if the second is much the better one."""
+        """Return whether this region is so much better than the previous one that their change bounds the error."""
         return self._current.leak <= GAIN * self._previous.leak or self._current.leak <= self._floor
 
     def _is_transient(self, function: StateFunction) -> bool:
-        """Whether a function that is zero on the region lives only on single states that are transient."""
+        """Return whether a function that is zero on the region lives only on single states that are transient."""
         if function.pieces is None or self._current.leak > self._tolerance**2:
             return False
         units = np.eye(len(self._current.mode), dtype=int)
@@ -249,7 +252,7 @@ class TruncatedChain:
         return True
 
     def _unseen(self) -> float:
-        """Probability that restarts or omitted steps could move, allowing for the time that it takes to return."""
+        """Return the probability that restarts or omitted steps could move, allowing for the time to come back."""
         return self._current.displaced + self._dynamics.omitted_rate * SLOWEST_RETURN * self._current.radius
 
     def _grow(self, expected: float | None, error: float) -> bool:
@@ -273,9 +276,9 @@ class TruncatedChain:
             self._exhausted = TooLarge(f"{refusal}. {forecast.advice(error)}")
             raise self._exhausted from None
         # Compare with the latest region that is much the worse one; a heavy tail takes several stages for that.
-        self._since.append(stage)
-        while self._since and self._current.leak <= GAIN * self._since[0].leak:
-            self._previous = self._since.pop(0)
+        self._later_stages.append(stage)
+        while self._later_stages and self._current.leak <= GAIN * self._later_stages[0].leak:
+            self._previous = self._later_stages.pop(0)
         return True
 
     def _solve_stretched(self, region: Region, anchor: State | None, growth: Growth, stretch: float) -> Stage:

@@ -1,6 +1,6 @@
 """GTH elimination in numbers that carry an exponent of their own, so that nothing underflows.
 
-A number is a pair (m, e) that stands for m * BASE**e. The elimination takes one state at a time, within the band,
+A number is a mantissa m and an exponent e, for m * BASE**e. The elimination takes one state at a time, within the band,
 and is some fifty times slower than matrix products in double precision.
 """
 
@@ -15,6 +15,7 @@ from analytic.compilation import kernel
 from analytic.errors import NotConverged
 
 BITS = 400
+"""One unit of an exponent stands for this many bits."""
 BASE = 2.0**BITS
 LIMIT = 2.0 ** (BITS // 2)
 """A mantissa stays between 1 / LIMIT and LIMIT, so that a product of two is far from underflow."""
@@ -25,7 +26,7 @@ Wide = tuple[float, int]
 
 
 def weights(matrix: Any, restarts: FloatArray, sources: IntArray, targets: IntArray) -> tuple[FloatArray, IntArray]:
-    """Multiples of the stationary probabilities, as mantissas between 1/2 and 1 and powers of two.
+    """Return multiples of the stationary probabilities, as mantissas between 1/2 and 1 and powers of two.
 
     `sources` and `targets` are the envelope of the matrix. The largest power is 0.
     """

@@ -24,6 +24,7 @@ from analytic.precision import DOUBLE
 from analytic.times import GAMMA_ERROR, PlusErlang
 
 MAX_STATES = 2**21
+"""The table of probabilities holds at most this many states, which bounds the memory."""
 RATIO_ERROR = 2 * EPSILON
 """A ratio of rates takes four roundings."""
 
@@ -44,7 +45,7 @@ class BirthDeath:
             drain = Inexact.of(float(self.servers * Fraction(self.service_rate) - Fraction(self.arrival_rate)))
             times = partial(exponential_times, law.at_least(self.servers) + DROPPED, drain, self.service_rate)
             return StationSolution(law, law, times, times)
-        line = _Line(self, law)
+        line = _WaitingLine(self, law)
         return StationSolution(law, law, line.everyone, line.served, line.abandoning if self.abandonment_rate else None)
 
     def law(self, ratio_error: float = RATIO_ERROR) -> CountLaw:
@@ -86,14 +87,14 @@ class BirthDeath:
 
 
 def erlang_loss(arrival_rate: float, service: Duration, servers: int) -> StationSolution:
-    """M/G/c/c, whose law depends on the service time through its mean alone (Sevastyanov 1957)."""
+    """Solve M/G/c/c, whose law depends on the service time through its mean alone (Sevastyanov 1957)."""
     mean = integrals.moment(service, 1)
     law = BirthDeath(arrival_rate, 1 / mean.value, servers, servers).law(RATIO_ERROR + mean.error / mean.value)
     times = partial(Times, NO_TIME, Time.of(service))
     return StationSolution(law, law, times, times)
 
 
-class _Line:
+class _WaitingLine:
     """The waits of the admitted customers, where the waiting line is bounded or its customers abandon.
 
     A customer at place m of the line leaves that place at the rate r(m) = c mu + m theta. It moves up at the rate
@@ -138,7 +139,7 @@ class _Line:
         return Times(wait, wait.followed_by(exponential(Inexact(rate)), lambda time: survival(time) + DROPPED))
 
     def _wait(self, *, is_served: bool) -> Time:
-        """The wait of those who are served, or of those who are not. Its mass is their share of the arrivals."""
+        """Return the wait of those who are served, or of those who are not. Its mass is their share of the arrivals."""
         rates = self.rates
         chances = rates[0] / rates if is_served else self.theta * np.arange(len(rates)) / rates
 
@@ -165,11 +166,11 @@ class _Line:
         return Time(lambda order: self._mean(moments(order), (1 + order) * rounding), transform, survival)
 
     def _served_beyond(self, time: float) -> Inexact:
-        """One who is served has passed each place m at the rate r(m)."""
+        """Return the chance of being served after a longer wait. Such a customer passes place m at the rate r(m)."""
         return self._beyond(time, self.rates[0] / self.rates, 1)
 
     def _beyond(self, time: float, weights: FloatArray | float, lowest: int) -> Inexact:
-        """The weighted chance that m stages, with the rates r(lowest), r(lowest + 1), ..., take longer than `time`."""
+        """Return the weighted chance that m stages, at the rates r(lowest), r(lowest + 1), ..., outlast `time`."""
         from scipy.special import betainc, betaincc, gammaincc
 
         places, patience = np.arange(1, len(self.rates)), self.theta * time

@@ -49,7 +49,7 @@ class CountLaw:
         return CountLaw(self.first, self.values * factor.value, errors, self.log_ratio)
 
     def at_least(self, count: int) -> Inexact:
-        """The probability of `count` or more, which with a geometric tail must not lie beyond the table."""
+        """Return the probability of `count` or more, which with a geometric tail must not lie beyond the table."""
         start = max(count - self.first, 0)
         total = float(self.values[start:].sum())
         head = Inexact(total, float(self.errors[start:].sum()) + 8 * EPSILON * total)

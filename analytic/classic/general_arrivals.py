@@ -22,7 +22,7 @@ from analytic.errors import NotApplicable, TooLarge
 from analytic.inexact import EPSILON, Inexact
 
 MAX_WORK = 2 * 10**7
-"""The servers times the ticks between two arrivals that take a few seconds."""
+"""The servers times the ticks between two arrivals may be this many, which take a few seconds."""
 MAX_DEPTH = 600
 """Below exp(-MAX_DEPTH) the chance of a level is near to underflow."""
 TOO_LIGHT = "the load is so light that the chance of waiting is lost in rounding; use the method chain"
@@ -30,6 +30,8 @@ TOO_LIGHT = "the load is so light that the chance of waiting is lost in rounding
 
 @dataclass(frozen=True)
 class GeneralArrivals:
+    """The queue GI/M/c. A is the Laplace-Stieltjes transform of the time between arrivals, and mu the service rate."""
+
     interarrival: Duration
     service_rate: float
     servers: int
@@ -76,12 +78,14 @@ class GeneralArrivals:
         return ticks
 
     def _levels(self, ratio: float, shift: float, lowest: int) -> tuple[FloatArray, float]:
-        """The ratios of the chances that an arrival finds j and j - 1 customers, for j from `lowest` to c - 1; and the
-        mean number of ticks in an empty station per arrival that finds it empty, or NaN if that is not known.
+        """Return the ratios of the chances that an arrival finds j and j - 1 customers, and the mean idle time.
 
-        With `shift` = 0 the ratios end where the chances underflow. With 1, every input is off by its error.
-        `above` holds, after each number of ticks since an arrival, the chance of being at the level above. An arrival
-        raises the number present to j as often as a departure lowers it from j.
+        j runs from `lowest` to c - 1. The idle time is the mean number of ticks in an empty station per arrival that
+        finds it empty, or NaN if that is not known.
+
+        With `shift` = 0 the ratios end where the chances underflow. With 1, every input is off by its error. `above`
+        holds, after each number of ticks since an arrival, the chance of being at the level above. An arrival raises
+        the number present to j as often as a departure lowers it from j.
         """
         servers, ratios = self.servers, []
         if servers == 1:
@@ -112,7 +116,7 @@ class GeneralArrivals:
         return np.array(ratios[::-1]), float(idle_time) if is_known else math.nan
 
     def _over_time(self, seen: CountLaw, idle_time: Inexact) -> CountLaw:
-        """Arrivals that find n - 1 customers are as frequent as departures from n."""
+        """Return the time-average law. Arrivals that find n - 1 customers are as frequent as departures from n."""
         offered = 1 / (integrals.moment(self.interarrival, 1) * self.service_rate)
         busy = np.minimum(np.arange(1, len(seen.values) + 1), self.servers)
         occupied = CountLaw(1, seen.values / busy, (seen.errors + EPSILON * seen.values) / busy, seen.log_ratio)
@@ -129,7 +133,10 @@ class GeneralArrivals:
 
 
 def _from_zero(law: CountLaw) -> CountLaw:
-    """The law with the levels that underflow put before it. None of them is likelier than the first that does not."""
+    """Return the law with the levels that underflow put before it.
+
+    None of them is likelier than the first that does not.
+    """
     bound = law.values[0] + law.errors[0]
     errors = np.pad(law.errors, (law.first, 0), constant_values=bound)
     return CountLaw(0, np.pad(law.values, (law.first, 0)), errors, law.log_ratio)

@@ -27,6 +27,8 @@ TAYLOR_TERMS = 20
 
 @dataclass(frozen=True)
 class GeneralService:
+    """The queue M/G/1, served in order of arrival."""
+
     arrival_rate: float
     service: Duration
 
@@ -46,7 +48,7 @@ class GeneralService:
         return Inexact(1.0) - self.load
 
     def _wait_moment(self, order: int) -> Inexact:
-        """Takács's recursion (Kleinrock 1975, equation 5.112)."""
+        """Return a moment of the wait, by Takács's recursion (Kleinrock 1975, equation 5.112)."""
         residual = [integrals.moment(self.service, k + 1) / (k + 1) for k in range(order + 1)] if order else []
         moments = [Inexact(1.0)]
         for n in range(1, order + 1):
@@ -55,7 +57,7 @@ class GeneralService:
         return moments[order]
 
     def _wait_transform(self, s: float) -> Inexact:
-        """Equation 5.105, divided through by s."""
+        """Return the transform of the wait, by equation 5.105 divided through by s."""
         denominator = 1 - self.arrival_rate * integrals.tail_transform(self.service, s)
         if denominator.value <= 0:
             raise Undefined("it is infinite")
@@ -87,7 +89,7 @@ class GeneralService:
         return Inexact.of(value, error + served * self.idle.error / self.idle.value) + DROPPED
 
     def _fixed_survival(self, time: Fraction) -> Inexact:
-        """Erlang's (1909) sum for M/D/1. Its terms alternate, so they are added in ball arithmetic."""
+        """Return P(wait > time) in M/D/1, by Erlang's (1909) sum. It alternates, so it is added in ball arithmetic."""
         rate, service = Fraction(self.arrival_rate), Fraction(self.service.mean)
         if time < 0:
             return Inexact(1.0)
@@ -101,8 +103,10 @@ class GeneralService:
 
 
 def _exponential(generator: FloatArray, speed: float) -> FloatArray:
-    """The exponential of a generator whose rates are at most `speed`. Only positive terms are added, so that tiny
-    entries keep their relative accuracy."""
+    """Return the exponential of a generator whose rates are at most `speed`.
+
+    Only positive terms are added, so that tiny entries keep their relative accuracy.
+    """
     squarings = max(math.ceil(math.log2(speed)), 0)
     step = (generator + speed * np.eye(len(generator))) / 2**squarings
     term = total = np.eye(len(generator))

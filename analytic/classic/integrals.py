@@ -19,7 +19,7 @@ MAX_COUNTS = 2**13
 
 
 def moment(law: Duration, order: int) -> Inexact:
-    """E[X^order]. Raises Undefined if it is infinite."""
+    """Return E[X^order], or raise Undefined if it is infinite."""
     value = law.moment(order)
     if not np.isfinite(value):
         raise Undefined(f"it is infinite, since a law of time has no finite moment of order {order}")
@@ -30,12 +30,12 @@ def moment(law: Duration, order: int) -> Inexact:
 
 
 def transform(law: Duration, s: float) -> Inexact:
-    """E[exp(-s X)], with the shortest times that a quadrature leaves out as a part of the error."""
+    """Return E[exp(-s X)], with the shortest times that a quadrature leaves out as a part of the error."""
     return law.transform(s) + Inexact(0.0, _left_out_below(law))
 
 
 def tail_transform(law: Duration, s: float) -> Inexact:
-    """(1 - E[exp(-s X)]) / s, the transform of the survival function, without cancellation at small s."""
+    """Return (1 - E[exp(-s X)]) / s, the transform of the survival function, without cancellation at small s."""
     law.require_transform(s)
     if s == 0:
         return moment(law, 1)
@@ -48,7 +48,7 @@ def tail_transform(law: Duration, s: float) -> Inexact:
 
 
 def falling_root(function: Callable[[float], Inexact], high: float) -> Inexact:
-    """The zero of a function that falls from 0 to `high`. Its error is that of the function over its slope."""
+    """Return the zero of a function that falls from 0 to `high`. Its error is that of the function over its slope."""
     from scipy.optimize import brentq
 
     root = brentq(lambda x: function(x).value, 0.0, high, xtol=UNDERFLOW, rtol=4 * EPSILON, maxiter=500)
@@ -77,7 +77,7 @@ class Counts:
 
 
 def poisson_counts(law: Duration, rate: float, most: int = MAX_COUNTS) -> Counts:
-    """The counts until they are negligible, but no more than `most` of them."""
+    """Return the counts until they are negligible, but no more than `most` of them."""
     is_endless = isinstance(law, Density) and bool(np.isinf(law.frozen.support()[1]))
     floor, size = 10.0**-UPPER_DECADES if is_endless else UNDERFLOW, min(256, most)
     exactly, beyond = law.poisson_counts(rate, size)

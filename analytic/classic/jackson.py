@@ -27,7 +27,7 @@ Table = tuple[FloatArray, FloatArray]
 
 
 def throughputs(arrival_rates: Sequence[float], routing: Sequence[Sequence[float]]) -> list[Fraction]:
-    """The traffic equations are solved in fractions, so that 1 - load keeps its digits."""
+    """Solve the traffic equations in fractions, so that 1 - load keeps its digits."""
     from flint import fmpq, fmpq_mat
 
     size = len(arrival_rates)
@@ -39,7 +39,7 @@ def throughputs(arrival_rates: Sequence[float], routing: Sequence[Sequence[float
 
 
 def solve(rates: Sequence[Fraction], service_rates: Sequence[float], servers: Sequence[int]) -> IndependentCounts:
-    """The law of the network whose stations have these throughputs."""
+    """Return the law of the network whose stations have these throughputs."""
     unused = CountLaw(0, np.ones(1), np.zeros(1))
     stations = zip(rates, service_rates, servers, strict=True)
     return IndependentCounts([BirthDeath(*station).law() if station[0] else unused for station in stations])
@@ -64,7 +64,10 @@ class IndependentCounts:
         return values, upper - values + len(parts) * EPSILON * upper + DROPPED.error
 
     def _monomial(self, constraints: Sequence[Constraint], powers: tuple[int, ...]) -> Inexact:
-        """The mean of a product of powers where the constraints hold. Counts that no constraint links are apart."""
+        """Return the mean of a product of powers where the constraints hold.
+
+        The counts that no constraint links are independent factors of it.
+        """
         size = len(self.marginals)
         powers = powers + (0,) * (size - len(powers))
         own: list[list[Constraint]] = [[] for _ in range(size)]
@@ -112,7 +115,7 @@ class IndependentCounts:
         return _sums((terms * values).sum(), (np.abs(terms) * values).sum(), (np.abs(terms) * upper).sum())
 
     def _table(self, column: int, depth: float) -> Table:
-        """A marginal law, until its tail has fallen by exp(-depth)."""
+        """Return a marginal law, until its tail has fallen by exp(-depth)."""
         law = self.marginals[column]
         size = law.last + 1 + (math.ceil(depth / -law.log_ratio.value) if law.log_ratio else 0)
         if size > MAX_STATES:

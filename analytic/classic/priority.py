@@ -72,7 +72,7 @@ class PriorityQueue:
         return sum(work, Inexact(0.0)) / self.servers
 
     def _formula(self, own: int, s: Any, eta: Any, at: _Arithmetic, *, served: bool) -> Any:
-        """The transform of a class's wait or sojourn at `s`, which is a number or the variable of a power series."""
+        """Return the transform of a class's wait or sojourn at `s`, a number or the variable of a power series."""
         law, ahead, behind = self.services[own], range(own + 1), range(own + 1, len(self.services))
         if self.preempts:
             first_start = (1 - at.number(self._load_of(ahead))) / (1 - at.work(ahead, eta))
@@ -139,7 +139,7 @@ class _Arithmetic:
     tail_transform: Callable[[Duration, Any], Any]
 
     def work(self, classes: range, point: Any) -> Any:
-        """The load of some classes, with each mean service time replaced by the transform of its tail."""
+        """Return the load of some classes, with each mean service time replaced by the transform of its tail."""
         rates, laws, servers = self.queue.arrival_rates, self.queue.services, self.queue.servers
         terms = (self.tail_transform(laws[i], point / servers) * rates[i] for i in classes)
         return sum(terms, self.number(Inexact(0.0))) / servers
@@ -152,7 +152,7 @@ def _ball(number: Inexact) -> Any:
 
 
 def _series(order: int, shift: int, law: Duration, point: Any) -> Any:
-    """The sum of E[X^(k + shift)] (-point)^k / (k + shift)! up to this order, by Horner's rule."""
+    """Return the sum of E[X^(k + shift)] (-point)^k / (k + shift)! up to this order, by Horner's rule."""
     total = 0 * point
     for power in range(order + shift, shift - 1, -1):
         total = _ball(integrals.moment(law, power)) / math.factorial(power) - point * total
@@ -160,7 +160,7 @@ def _series(order: int, shift: int, law: Duration, point: Any) -> Any:
 
 
 def _is_origin(piece: Piece, columns: int) -> bool:
-    """Whether the empty state is the only one that meets the constraints."""
+    """Return whether the empty state is the only one that meets the constraints."""
     caps = [each.coefficients for each in piece.constraints if not each.offset and max(each.coefficients) <= 0]
     pinned = {column for slopes in caps for column, slope in enumerate(slopes) if slope}
     return len(pinned) == columns and all(each.offset >= 0 for each in piece.constraints)

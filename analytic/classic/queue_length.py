@@ -29,6 +29,8 @@ Function = Callable[[IntArray], FloatArray]
 
 
 class QueueLength:
+    """The law of the number present, where `idle` is the chance that it is zero."""
+
     def __init__(
         self, arrival_rate: float, service: Duration, idle: Inexact, sojourn_moment: Callable[[int], Inexact]
     ) -> None:
@@ -48,7 +50,7 @@ class QueueLength:
         return values[places] * exists, errors[places] * exists
 
     def _table(self, size: int) -> tuple[FloatArray, FloatArray]:
-        """The first `size` probabilities and their errors."""
+        """Return the first `size` probabilities and their errors."""
         if size > len(self._values):
             wanted = max(FIRST_STATES, 1 << (size - 1).bit_length())
             if not (self._counts and self._counts.is_complete):
@@ -108,7 +110,7 @@ class QueueLength:
 
 
 def count_moment(arrival_rate: float, sojourn_moment: Callable[[int], Inexact], order: int) -> Inexact:
-    """A moment of the number present, where Poisson arrivals leave in the order in which they came.
+    """Return a moment of the number present, where Poisson arrivals leave in the order in which they came.
 
     Its factorial moments are those of the arrivals in a sojourn, by Little's law for distributions.
     """

@@ -36,7 +36,7 @@ class Time:
         return Time(lambda order: integrals.moment(law, order), lambda s: integrals.transform(law, s), survival)
 
     def followed_by(self, service: Time, survival: Survival) -> Time:
-        """The sum of this time and an independent one. Its tail has to be given."""
+        """Return the sum of this time and an independent one. Its tail has to be given."""
 
         def moment(order: int) -> Inexact:
             terms = (math.comb(order, k) * self.moment(k) * service.moment(order - k) for k in range(order + 1))
@@ -45,7 +45,7 @@ class Time:
         return Time(moment, lambda s: self.transform(s) * service.transform(s), survival)
 
     def __add__(self, other: Time) -> Time:
-        """The law over the customers of both."""
+        """Return the law over the customers of both, whose masses add up."""
         return Time(
             lambda order: self.moment(order) + other.moment(order),
             lambda s: self.transform(s) + other.transform(s),
@@ -68,6 +68,8 @@ NO_TIME = Time(lambda order: Inexact(float(order == 0)), lambda s: Inexact(1.0),
 
 @dataclass(frozen=True)
 class Times:
+    """The laws of the wait and the sojourn of some customers."""
+
     wait: Time
     sojourn: Time
 
@@ -90,7 +92,7 @@ def require_no_atom(law: Duration, time: float) -> None:
 
 
 def exponential(rate: Inexact, chance: Inexact = Inexact(1.0)) -> Time:  # noqa: B008
-    """A time that is exponential with this chance, and zero otherwise."""
+    """Return a time that is exponential with this chance, and zero otherwise."""
 
     def moment(order: int) -> Inexact:
         return math.prod((k / rate for k in range(1, order + 1)), start=chance) if order else Inexact(1.0)
@@ -104,7 +106,7 @@ def exponential(rate: Inexact, chance: Inexact = Inexact(1.0)) -> Time:  # noqa:
 
 
 def exponential_times(chance: Inexact, drain: Inexact, service_rate: float) -> Times:
-    """The times where a customer has to wait with this chance, and then does so for a time of the rate `drain`."""
+    """Return the times of customers who wait with this chance, for an exponential time of the rate `drain`."""
     wait, service = exponential(drain, chance), exponential(Inexact(service_rate))
 
     def survival(time: float) -> Inexact:

@@ -21,7 +21,7 @@ from analytic.matrix_geometric.law import MatrixGeometricLaw
 from analytic.matrix_geometric.reduction import MAX_ROUNDS, flushed
 
 SETTLED = 1e-13
-"""The relative distance of the bounds on a spectral radius at which squaring stops."""
+"""Squaring stops once the bounds on a spectral radius are at this relative distance."""
 MAX_DOUBLINGS = 32
 """Beyond 2 to this power of levels, the rounding of the decay leaves the constant fewer than five digits."""
 EVEN = 1e-7
@@ -40,7 +40,7 @@ class Tail:
 
 
 class Decay:
-    """The far behaviour of a law."""
+    """The decay rate of a matrix-geometric law, and the asymptotes of its marginals."""
 
     def __init__(self, law: MatrixGeometricLaw) -> None:
         self._law = law

@@ -66,7 +66,7 @@ def check_stability(levels: Levels, drift: Drift) -> None:
 
 
 def _gets_away(dynamics: Dynamics, levels: Levels, phases: set[State]) -> bool:
-    """Whether the chain reaches one of these phases so far out that no tour of them all feels the boundary."""
+    """Return whether the chain reaches one of these phases so far out that no tour of them all feels the boundary."""
     frame, paths = levels.frame, Paths(dynamics)
     top = frame.level(levels.first[0])
     clear = top + len(phases) + 1

@@ -30,21 +30,21 @@ from analytic.matrix_geometric.powers import Powers
 from analytic.matrix_geometric.reduction import rate_matrix, residual
 
 LEVEL_ROUNDING = 4 * EPSILON
-"""The relative error that each level adds, on top of the residual of R."""
+"""Each level adds this relative error, on top of the residual of R."""
 BASE_ROUNDING = 32 * EPSILON
-"""That of any probability, as in GTH."""
+"""Any probability has at least this relative error, as in GTH elimination."""
 WORST_ERROR = 1e-2
 """If rounding moves the normalization by more than this, no value is given."""
 UNDERFLOW = 1e-290
-"""The probability that may have been lost to underflow."""
+"""This much probability may have been lost to underflow."""
 FAINT, FAINT_SHARE = 1e-270, 1e-8
 """If states rarer than FAINT give more than this share of a mean, those that underflow may give any amount."""
 CHUNK = 2**18
-"""States that are handled at once."""
+"""This many states are handled at once."""
 LEAST_SUMMED = 64
-"""Levels that are summed however rare, since a function may start to grow late."""
+"""This many levels are summed however rare they are, since a function may start to grow late."""
 MAX_SUMMED = 10**8
-"""The most states over which a function without a closed form is summed: a few seconds."""
+"""A function without a closed form is summed over at most this many states, which takes a few seconds."""
 FOLDED_LEVEL = 4
 """This level stands for all further ones. No step from it empties a line that grows with the level."""
 PROBED_LEVELS = (*range(2, 66), *(2**power + 1 for power in range(7, 41)))
@@ -52,7 +52,7 @@ PROBED_LEVELS = (*range(2, 66), *(2**power + 1 for power in range(7, 41)))
 
 
 class MatrixGeometricLaw:
-    """A StateLaw, for a process that is known to be stable.
+    """The stationary law of a process that is known to be stable, as a StateLaw.
 
     `omitted` is the chance per step that the model does something which these steps leave out.
     """
@@ -101,7 +101,7 @@ class MatrixGeometricLaw:
         return Inexact(float(mean.value), float(mean.error + self._unseen * largest))
 
     def probabilities(self, states: IntArray) -> tuple[FloatArray, FloatArray]:
-        """Coordinates that `states` does not have are summed out."""
+        """Return the probabilities of these states and their errors. Coordinates that they lack are summed out."""
         frame, states = self._frame, states[:, : self.starts.shape[1]]
         width = states.shape[1]
         if not np.array_equal(self._observed[:, :width], self._states[:, :width]):

@@ -23,17 +23,17 @@ from analytic.chain.tracing import trace
 from analytic.errors import NotApplicable
 
 MAX_PHASES = 1000
-"""With this many a solve takes about five seconds, and the time grows as their cube."""
+"""With this many phases a solve takes about five seconds, and the time grows as their cube."""
 FIRST_PHASES = 8
 """The steps of this many phases are read before those of all."""
 MAX_LISTED = 50_000
-"""The most states below the repeating levels: about a second."""
+"""At most this many states may lie below the repeating levels. Listing them takes about a second."""
 MAX_CHANGES = 2000
-"""The most changes of rule that are followed in one phase."""
+"""At most this many changes of rule are followed in one phase."""
 DIVES = (400, 4000)
-"""The sizes, in states, of the searches for the direction. The second gets past a counter of MAX_PHASES stages."""
+"""The searches for the direction visit this many states. The second gets past a counter of MAX_PHASES stages."""
 MAX_CANDIDATES = 4
-"""The directions that are tried."""
+"""At most this many directions are tried."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,8 @@ class Levels:
 
 
 class _ShiftTooShort(Exception):
+    """A step or a period of the rules is longer than one level, so the listing must start again with this frame."""
+
     def __init__(self, frame: Frame) -> None:
         self.frame = frame
 

@@ -15,13 +15,14 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from analytic.arrays import FloatArray
 from analytic.errors import NotConverged
-from analytic.regenerative.factors import Factors
+from analytic.regenerative.factors import BlockLU
 from analytic.regenerative.periods import Periods
-from analytic.regenerative.process import Kind
+from analytic.regenerative.process import StepKind
 
 ROUND = 1e-9
-"""The share of the residual that each round of GMRES leaves."""
+"""Each round of GMRES leaves this share of the residual."""
 MOST_ROUNDS, MOST_ITERATIONS = 6, 120
+"""A solution is refined in at most so many rounds, each of at most so many iterations."""
 FLOOR = 1e-24
 """The rounds end once each residual is rounding, or this share of the largest entry of the solution."""
 SLACK = 1e-3
@@ -29,13 +30,16 @@ SLACK = 1e-3
 
 
 class Equations:
-    """Forward, x is the number of periods that start in each state. Backward, it is the reward from each start."""
+    """The equations x = b + M x of a process.
+
+    Forward, x is the number of periods that start in each state. Backward, it is the mean reward from each start.
+    """
 
     def __init__(self, periods: Periods, *, is_forward: bool) -> None:
         self._periods, self._rough, self._is_forward = periods, periods.rough(), is_forward
         within, onward = exponential_parts(self._rough)
         self._within, self._onward = (within.T.tocsr(), onward.T.tocsr()) if is_forward else (within, onward)
-        self._factors = Factors(self._within - self._onward)
+        self._factors = BlockLU(self._within - self._onward)
 
     def solve(self, right: FloatArray) -> FloatArray:
         solved = self._rough_solution(right)
@@ -48,7 +52,7 @@ class Equations:
         return solved
 
     def errors(self, right: FloatArray, solved: FloatArray, doubt: FloatArray | float = 0.0) -> FloatArray:
-        """How far each entry of a solution may be off, also by a `doubt` about the right side.
+        """Return how far each entry of a solution may be off, also by a `doubt` about the right side.
 
         The inverse of the equations has no negative entry, so it carries moduli to moduli.
         """
@@ -63,14 +67,14 @@ class Equations:
         return right + self._step(self._periods, solved) - solved
 
     def _step(self, periods: Periods, vector: FloatArray) -> FloatArray:
-        renews, fires = (periods.process.matrices[kind] for kind in (Kind.RENEWS, Kind.FIRES))
+        renews, fires = (periods.process.matrices[kind] for kind in (StepKind.RENEWS, StepKind.FIRES))
         if not self._is_forward:
             return periods.backward(np.column_stack([renews @ vector, fires @ vector]))
         sums = periods.forward(vector)
         return np.asarray(sums[:, 0] @ renews + sums[:, 1] @ fires)
 
     def _preconditioned(self, right: FloatArray) -> FloatArray:
-        """The solution if the clocks were exponential."""
+        """Return the solution as it would be if the clocks were exponential."""
         if self._is_forward:
             return np.asarray(right + self._onward @ self._factors.solve(right))
         return self._factors.solve(self._within @ right)
@@ -91,11 +95,11 @@ def is_transient(periods: Periods) -> bool:
     """Return whether the mean time to absorption is finite with exponential clocks, and so comes out positive."""
     within, onward = exponential_parts(periods)
     with np.errstate(over="ignore", invalid="ignore"):
-        return not (Factors(within - onward).solve(np.ones(within.shape[0])) < 0).any()
+        return not (BlockLU(within - onward).solve(np.ones(within.shape[0])) < 0).any()
 
 
 def exponential_parts(periods: Periods) -> tuple[Any, Any]:
-    """With exponential clocks: minus the generator within a period, and the rates of the steps that end one."""
+    """Return minus the generator within a period, and the rates of the steps that end one, under exponential clocks."""
     process, rates = periods.process, periods.exponential_rates()
     keeps, renews, fires = process.matrices
     within = sparse.diags_array(process.outflow + rates) - keeps

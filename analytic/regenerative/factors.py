@@ -15,11 +15,11 @@ from analytic.errors import NotConverged, TooLarge
 BLOCK = 2000
 """Small communicating classes are factored together, in blocks of about this many states."""
 WIDEST = 2500
-"""The most states at one distance within a block. Factoring takes about the cube of that: a few seconds."""
+"""A block may have this many states at one distance. Factoring takes about the cube of that, or a few seconds."""
 
 
-class Factors:
-    """Solves linear systems with one M-matrix.
+class BlockLU:
+    """The LU factors of one M-matrix, block by block, which solve linear systems with it.
 
     A tagged customer never moves back in its line, so its chain falls into many communicating classes. They are
     factored one by one and solved in turn, which leaves no fill between them.

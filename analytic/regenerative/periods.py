@@ -20,7 +20,7 @@ from analytic.arrays import AnyArray, FloatArray, IntArray
 from analytic.compilation import kernel
 from analytic.durations import Duration
 from analytic.inexact import EPSILON
-from analytic.regenerative.process import Kind, Process
+from analytic.regenerative.process import Process, StepKind
 
 IDLE_SHARE = 0.05
 """The ticks are this much faster than they must be, so that the powers of P converge even in a periodic model."""
@@ -33,52 +33,53 @@ TINY = 1e-200
 
 
 @dataclass(frozen=True)
-class Series:
-    """The weights of the powers of P. The last ones also hold all that belongs to later powers."""
+class PoissonWeights:
+    """The weights of the powers of P in the series. The last ones also hold all that belongs to later powers."""
 
     rate: float
     firings: FloatArray
+    """P(N = n), the chance that the clock fires after n ticks."""
     times: FloatArray
-    """In ticks."""
+    """P(N > n), the mean time after n ticks and before the next, in units of a tick."""
 
     @staticmethod
     def length(duration: Duration, rate: float, horizon: int) -> int:
-        """The series reaches well past the mean, and then `horizon` times as far unless it is complete before."""
+        """Return the number of terms: well past the mean and `horizon` times as far, unless it is complete before."""
         mean = rate * duration.mean
         return min(duration.most_points(rate, COMPLETE), horizon * math.ceil(64 + mean + 12 * math.sqrt(mean)))
 
     @staticmethod
     @lru_cache(maxsize=16)
-    def of(duration: Duration, rate: float, length: int) -> Series:
+    def of(duration: Duration, rate: float, length: int) -> PoissonWeights:
         firings, times = duration.poisson_counts(rate, length)
         firings[-1] += times[-1]
         missing = rate * duration.mean - times.sum()
         # The difference is rounding unless the tail is heavy.
         times[-1] += missing if missing > 1e-11 * times.sum() else times[-1] * length
-        return Series(rate, firings / firings.sum(), times * (rate * duration.mean / times.sum()))
+        return PoissonWeights(rate, firings / firings.sum(), times * (rate * duration.mean / times.sum()))
 
-    def rough(self) -> Series:
+    def rough(self) -> PoissonWeights:
         later = np.cumsum(self.times[::-1])[::-1]
         last = min(int(np.count_nonzero(later > ROUGH * later[0])), len(later) - 1)
         firings = np.append(self.firings[:last], self.firings[last:].sum())
-        return Series(self.rate, firings, np.append(self.times[:last], later[last]))
+        return PoissonWeights(self.rate, firings, np.append(self.times[:last], later[last]))
 
     def like_exponential(self, ending: FloatArray) -> FloatArray:
-        """The rate of an exponential clock that fires as often as this one, if each tick may end the period."""
+        """Return the rate of an exponential clock that fires as often as this one, if each tick may end the period."""
         distinct, where = np.unique(np.clip(1 - ending, 0, 1).round(6), return_inverse=True)
         firings, times = np.polynomial.polynomial.polyval(distinct, np.column_stack([self.firings, self.times]))
         return np.asarray((self.rate * firings / times)[where])
 
 
 @dataclass(frozen=True)
-class _Group:
+class _ClockStates:
     """The states in which one clock runs."""
 
     states: IntArray
     rates: FloatArray
-    """Of the ticks, in each of those states."""
+    """The rate of the ticks in each of those states."""
     tick: Any
-    series: Series
+    series: PoissonWeights
 
     @cached_property
     def reverse(self) -> Any:
@@ -92,10 +93,10 @@ class Periods:
         self.process, self._groups = process, []
         for states, duration, rate in _clocks(process):
             rates = rate * process.speeds[states]
-            moving = sparse.diags_array(1 / rates) @ process.matrices[Kind.KEEPS][states][:, states]
+            moving = sparse.diags_array(1 / rates) @ process.matrices[StepKind.KEEPS][states][:, states]
             tick = (moving + sparse.diags_array(1 - process.outflow[states] / rates)).tocsr()
-            series = Series.of(duration, rate, Series.length(duration, rate, horizon))
-            self._groups.append(_Group(states, rates, tick, series))
+            series = PoissonWeights.of(duration, rate, PoissonWeights.length(duration, rate, horizon))
+            self._groups.append(_ClockStates(states, rates, tick, series))
         self._stays = np.divide(1, process.outflow, out=np.zeros(len(process)), where=process.outflow > 0)
 
     @property
@@ -118,22 +119,25 @@ class Periods:
         return max((group.series.times[-1] / group.series.times.sum() for group in self._groups), default=0.0)
 
     def rough(self) -> Periods:
-        """The same with shorter series, for the inner steps of an iteration."""
+        """Return a copy with shorter series, for the inner steps of an iteration."""
         rough = copy.copy(self)
         rough._groups = [replace(group, series=group.series.rough()) for group in self._groups]
         return rough
 
     def forward(self, starts: FloatArray) -> FloatArray:
-        """For each state, the time that is spent in it and the firings in it, in periods with these starts."""
+        """Return, for each state, the time that is spent in it and the firings in it, in periods with these starts."""
         sums = np.column_stack([starts * self._stays, np.zeros(len(starts))])
         for group in self._groups:
             series = group.series
-            times, firings = _powers(*_arrays(group.reverse), starts[group.states], series.times, series.firings)
+            times, firings = _power_sums(*_arrays(group.reverse), starts[group.states], series.times, series.firings)
             sums[group.states] = np.column_stack([times / group.rates, firings])
         return sums
 
     def backward(self, rewards: FloatArray) -> FloatArray:
-        """For each start, the reward of one period. Each state has a reward per unit of time, and one per firing."""
+        """Return, for each start, the reward of one period.
+
+        Each state has a reward per unit of time, and one per firing.
+        """
         values = rewards[:, 0] * self._stays
         for group in self._groups:
             per_tick, per_firing = rewards[group.states, 0] / group.rates, rewards[group.states, 1]
@@ -142,18 +146,18 @@ class Periods:
         return np.asarray(values)
 
     def misplaced(self, starts: FloatArray) -> float:
-        """About how much time the last terms of the series put in the wrong states, in periods with these starts."""
+        """Estimate the time that the last terms of the series put in wrong states, in periods with these starts."""
         total = 0.0
         for group in self._groups:
             length = len(group.series.times)
             last, before = (np.eye(1, length, length - back)[0] for back in (1, 2))
-            ends = _powers(*_arrays(group.reverse), starts[group.states], last, before)
+            ends = _power_sums(*_arrays(group.reverse), starts[group.states], last, before)
             still_moving = min(length * np.abs(ends[0] - ends[1]).sum(), ends[1].sum())
             total += still_moving * group.series.times[-1] / group.rates.min()
         return total
 
     def unfinished(self, among: AnyArray) -> FloatArray:
-        """For each start, the chance that a period reaches the end of its series in one of these states."""
+        """Return, for each start, the chance that a period reaches the end of its series in one of these states."""
         values = np.zeros(len(among))
         for group in self._groups:
             last = np.zeros(len(group.series.times))
@@ -163,7 +167,7 @@ class Periods:
         return values
 
     def exponential_rates(self) -> FloatArray:
-        """For each state, the rate of an exponential clock that resembles its own."""
+        """Return, for each state, the rate of an exponential clock that resembles its own."""
         rates = np.zeros(len(self.process))
         for group in self._groups:
             like = group.series.like_exponential(1 - group.tick.sum(axis=1))
@@ -172,14 +176,14 @@ class Periods:
 
 
 def work_of(process: Process, horizon: int) -> float:
-    """The multiplications in one sum over a period."""
-    keeps = np.bincount(process.sources[process.kinds == Kind.KEEPS], minlength=len(process))
-    sizes = [(states, Series.length(duration, rate, horizon)) for states, duration, rate in _clocks(process)]
+    """Return the multiplications in one sum over a period."""
+    keeps = np.bincount(process.sources[process.kinds == StepKind.KEEPS], minlength=len(process))
+    sizes = [(states, PoissonWeights.length(duration, rate, horizon)) for states, duration, rate in _clocks(process)]
     return float(sum((len(states) + int(keeps[states].sum())) * length for states, length in sizes))
 
 
 def _clocks(process: Process) -> list[tuple[IntArray, Duration, float]]:
-    """For each clock that runs somewhere: those states, its law, and the rate of its ticks at speed 1."""
+    """Return the states, the law and the rate of the ticks at speed 1, for each clock that runs somewhere."""
     found = []
     for clock, duration in enumerate(process.durations):
         (states,) = np.nonzero(process.clocks == clock)
@@ -195,10 +199,10 @@ def _arrays(matrix: Any) -> tuple[AnyArray, AnyArray, FloatArray]:
 
 
 @kernel()
-def _powers(
+def _power_sums(
     bounds: AnyArray, columns: AnyArray, entries: FloatArray, vector: FloatArray, first: FloatArray, second: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Two weighted sums of the powers of a matrix, applied to a vector."""
+    """Return two weighted sums of the powers of a matrix, applied to a vector."""
     now, after = vector.copy(), np.empty_like(vector)
     one, other = first[0] * vector, second[0] * vector
     for power in range(1, len(first)):
@@ -223,7 +227,7 @@ def _horner(
     first: FloatArray,
     second: FloatArray,
 ) -> FloatArray:
-    """The sum over n of the n-th power of a matrix, applied to first[n] * one + second[n] * other."""
+    """Return the sum over n of the n-th power of a matrix, applied to first[n] * one + second[n] * other."""
     now, after = np.zeros_like(one), np.empty_like(one)
     for power in range(len(first) - 1, -1, -1):
         for row in range(len(now)):

@@ -15,11 +15,12 @@ from analytic.arrays import AnyArray, FloatArray, IntArray
 from analytic.durations import Duration
 
 NO_CLOCK = -1
+"""This is the clock of a state in which none runs."""
 BEYOND = -1
-"""The target of a step that leaves the states which are held."""
+"""This is the target of a step that leaves the states which are held."""
 
 
-class Kind(IntEnum):
+class StepKind(IntEnum):
     """What a step does to the clock. A *period* lasts from one draw to the next, or is one stay without a clock."""
 
     KEEPS = 0
@@ -53,25 +54,28 @@ class Process:
     @cached_property
     def matrices(self) -> list[Any]:
         """The steps between states as a sparse matrix for each kind that is taken."""
-        chosen = [(self.kinds == kind) & (self.targets >= 0) for kind in (Kind.KEEPS, Kind.RENEWS, Kind.FIRES)]
+        chosen = [
+            (self.kinds == kind) & (self.targets >= 0) for kind in (StepKind.KEEPS, StepKind.RENEWS, StepKind.FIRES)
+        ]
         entries = [(self.weights[steps], (self.sources[steps], self.targets[steps])) for steps in chosen]
         return [sparse.csr_array(entry, shape=(len(self),) * 2) for entry in entries]
 
     def toward(self, end: int) -> FloatArray:
-        """For each state, the rate of the steps to this end, and the chance of one when the clock fires."""
+        """Return, for each state, the rate of the steps to this end, and the chance of one when the clock fires."""
         steps = np.flatnonzero(self.targets == end)
-        cells = 2 * self.sources[steps] + (self.kinds[steps] == Kind.FIRES)
+        cells = 2 * self.sources[steps] + (self.kinds[steps] == StepKind.FIRES)
         return np.bincount(cells, self.weights[steps], 2 * len(self)).astype(float).reshape(-1, 2)
 
 
 @dataclass(frozen=True)
-class Ball:
-    """The states of a model that are nearest to its initial one. A larger ball numbers them in the same way."""
+class Truncation:
+    """The states of a model that are nearest to its initial one. A larger truncation numbers them in the same way."""
 
     process: Process
     observed: IntArray
     """The states, as laws hold them."""
     radius: int
+    """The greatest distance of a state from the initial one."""
     notes: IntArray
     """For each step, a number that stands for its notes."""
 
@@ -81,11 +85,13 @@ class Ball:
 
 
 class Explorer(Protocol):
-    def ball(self, size: int) -> Ball:
-        """Return the smallest ball of at least so many states, or all of them."""
+    """A reader of a model's states, in the order of their distance from the initial one."""
+
+    def truncation(self, size: int) -> Truncation:
+        """Return the smallest truncation of at least so many states, or all of them."""
         ...
 
 
 def outflow_of(size: int, sources: IntArray, weights: FloatArray, kinds: AnyArray) -> FloatArray:
-    """The total rate of some steps out of each state."""
-    return np.bincount(sources, np.where(kinds >= Kind.FIRES, 0.0, weights), size).astype(float)
+    """Return the total rate of some steps out of each state."""
+    return np.bincount(sources, np.where(kinds >= StepKind.FIRES, 0.0, weights), size).astype(float)

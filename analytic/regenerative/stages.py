@@ -1,4 +1,4 @@
-"""The error of a mean on a growing set of states, whether it falls geometrically or as a power of the size."""
+"""A mean on a growing set of states, and its error, whether that falls geometrically or as a power of the size."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Generic, Protocol, TypeVar
 
 from analytic.errors import NotConverged, TooLarge
 from analytic.inexact import Inexact
-from analytic.regenerative.process import Ball, Explorer
+from analytic.regenerative.process import Explorer, Truncation
 
 FIRST_STATES = 32
 """The first stage holds this many states. The horizon of the series is at least the radius over this number."""
@@ -17,10 +17,10 @@ MINOR = 100
 """Of the two causes of truncation error, one that is this many times smaller than the other is left as it is."""
 SAFETY = 3.0
 """The error may fall this many times less between two stages than the estimate of what is left out."""
-NOTHING = 1e-18
+NEGLIGIBLE_ERROR = 1e-18
 """A mean is given with this absolute error, however small it is."""
 NOISE = 1e-20
-"""The share of the probability below which the equations do not tell what a stage leaves out."""
+"""The equations do not tell what a stage leaves out below this share of the probability."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Mean:
     rounding: float
     left_out: float
     """The rough size of what the stage leaves out. It falls as the true error does."""
-    negligible: float = NOTHING
+    negligible: float = NEGLIGIBLE_ERROR
     """An absolute error that is always acceptable."""
 
     @property
@@ -54,22 +54,27 @@ class Stage(Protocol):
         ...
 
 
-S = TypeVar("S", bound=Stage)
+AnyStage = TypeVar("AnyStage", bound=Stage)
 
 
-class Stages(Generic[S]):
-    """Keeps the last two stages, and adds more until a mean has settled. `following` raises TooLarge at the limits."""
+class Stages(Generic[AnyStage]):
+    """The last two stages, to which more are added until a mean has settled.
 
-    def __init__(self, first: S, following: Callable[[S], S], tolerance: float, acceptable: float, mend: str) -> None:
+    `following` makes the next stage, and raises TooLarge at the limits. `mend` ends the message of a refusal.
+    """
+
+    def __init__(
+        self, first: AnyStage, following: Callable[[AnyStage], AnyStage], tolerance: float, acceptable: float, mend: str
+    ) -> None:
         self.current, self._previous, self._following = first, first, following
         self._tolerance, self._acceptable, self._mend = tolerance, acceptable, mend
         self._exhausted: TooLarge | None = None
 
     @property
-    def held(self) -> tuple[S, S]:
+    def held(self) -> tuple[AnyStage, AnyStage]:
         return self._previous, self.current
 
-    def settled(self, mean_on: Callable[[S], Mean]) -> Inexact:
+    def settled(self, mean_on: Callable[[AnyStage], Mean]) -> Inexact:
         now = mean_on(self.current)
         before = now if self._previous is self.current else mean_on(self._previous)
         while True:
@@ -86,7 +91,7 @@ class Stages(Generic[S]):
         return Inexact(now.value, error)
 
     def _is_in_vain(self, mean: Mean, error: float, ratio: float) -> bool:
-        """Whether the stages that the limits still allow would bring too little, even if the error fell faster."""
+        """Return whether the stages that the limits allow would bring too little, even if the error fell faster."""
         if self.current.is_cheap:
             return False
         goal = self._tolerance if error <= self._acceptable * mean.size else self._acceptable
@@ -113,13 +118,15 @@ class Stages(Generic[S]):
         )
 
 
-def enlarged(explorer: Explorer, ball: Ball, horizon: int, by_edge: float, by_series: float) -> tuple[Ball, int]:
+def enlarged(
+    explorer: Explorer, truncation: Truncation, horizon: int, by_edge: float, by_series: float
+) -> tuple[Truncation, int]:
     """Double the states, the horizon of the series or both, according to how much is lost by the end of each."""
-    if not ball.is_whole and by_edge >= by_series / MINOR:
-        ball = explorer.ball(2 * len(ball.process))
+    if not truncation.is_whole and by_edge >= by_series / MINOR:
+        truncation = explorer.truncation(2 * len(truncation.process))
     if by_series > by_edge / MINOR:
         horizon *= 2
-    return ball, max(horizon, ball.radius // FIRST_STATES)
+    return truncation, max(horizon, truncation.radius // FIRST_STATES)
 
 
 def _truncation_error(now: Mean, before: Mean, ratio: float) -> float:

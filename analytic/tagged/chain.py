@@ -15,22 +15,22 @@ import numpy as np
 from analytic.arrays import AnyArray, IntArray, ragged_indices
 from analytic.chain.keys import keys_of
 from analytic.errors import TooLarge
-from analytic.regenerative.process import BEYOND, NO_CLOCK, Ball, Kind, Process, outflow_of
+from analytic.regenerative.process import BEYOND, NO_CLOCK, Process, StepKind, Truncation, outflow_of
 from analytic.tagged.lumping import lumped
-from analytic.tagged.moves import ELSEWHERE, OUTSIDE, Move, Tagged, entering, follow
+from analytic.tagged.moves import ELSEWHERE, OUTSIDE, Branches, Move, entering, follow
 
 DONE, DROPPED = -2, -3
-"""The ends of a path: that of a customer who is asked about, and that of any other."""
+"""A path ends in the first of these if its customer is among those asked about, and otherwise in the second."""
 STEPS_PER_STATE = 4
-"""The limit on the steps of the chain, for each state that the limit on states allows."""
+"""The chain may have this many steps for each state that the limit on states allows."""
 
 Steps = tuple[IntArray, IntArray, AnyArray, AnyArray]
 """The sources, targets, weights and kinds of some steps."""
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The lines of a model within a ball."""
+class LineLayout:
+    """The lines of a model within a truncation."""
 
     contents: IntArray
     """The number of customers in each state and line."""
@@ -48,6 +48,8 @@ class Layout:
 
 @dataclass(frozen=True)
 class TaggedChain:
+    """The chain of a tagged customer, after the model's own states."""
+
     process: Process
     sources: int
     """The number of the model's own states."""
@@ -70,11 +72,11 @@ class TaggedChain:
         return bool((self.ticked != np.arange(len(self.ticked))).any())
 
 
-def tagged_chain(ball: Ball, layout: Layout, max_states: int) -> TaggedChain:
+def tagged_chain(truncation: Truncation, layout: LineLayout, max_states: int) -> TaggedChain:
     """Build the chain, and merge the states that have the same future, as those which differ only behind the tag."""
-    builder, base = _Builder(ball.process, ball.notes, layout), len(ball.process)
+    builder, base = _Builder(truncation.process, truncation.notes, layout), len(truncation.process)
     held = builder.sizes.sum(axis=1)
-    cost = max(held.sum(), held[ball.process.sources].sum() / STEPS_PER_STATE) / max_states
+    cost = max(held.sum(), held[truncation.process.sources].sum() / STEPS_PER_STATE) / max_states
     if cost > 1:
         raise TooLarge(f"the chain of a tagged customer needs more than the limit of {max_states:,} states")
     process, (states, lines, places) = builder.process(), builder.labels()
@@ -87,13 +89,13 @@ def tagged_chain(ball: Ball, layout: Layout, max_states: int) -> TaggedChain:
             process, members = merged
             break
     counted = np.append(np.zeros(base, dtype=bool), layout.counted[lines[members]])
-    ticked, marks = np.arange(len(process)), (process.kinds == Kind.MARKS) & (process.targets >= 0)
+    ticked, marks = np.arange(len(process)), (process.kinds == StepKind.MARKS) & (process.targets >= 0)
     ticked[process.sources[marks]] = process.targets[marks]
     return TaggedChain(_simplified(process, base), base, counted, ticked, bool(merged), float(cost))
 
 
 class _Builder:
-    def __init__(self, model: Process, notes: IntArray, layout: Layout) -> None:
+    def __init__(self, model: Process, notes: IntArray, layout: LineLayout) -> None:
         self._model, self._notes, self._layout = model, notes, layout
         ordered = {move.source for moves in layout.moves for move in moves if move.order != "any"}
         self._has_places = np.isin(np.arange(len(layout.counted)), list(ordered))
@@ -102,14 +104,14 @@ class _Builder:
         self._first = len(model) + (np.cumsum(self.sizes) - self.sizes.ravel()).reshape(self.sizes.shape)
 
     def labels(self) -> tuple[IntArray, IntArray, IntArray]:
-        """The state of the model, the line and the place, for each state with a tagged customer."""
+        """Return the state of the model, the line and the place, for each state with a tagged customer."""
         cells, ahead = ragged_indices(self.sizes.ravel())
         states, lines = np.divmod(cells, self.sizes.shape[1])
         return states, lines, ahead + 1
 
     def process(self) -> Process:
         model, states = self._model, self.labels()[0]
-        own = (model.kinds == Kind.KEEPS) | (model.targets == BEYOND)
+        own = (model.kinds == StepKind.KEEPS) | (model.targets == BEYOND)
         parts: list[Steps] = [(model.sources[own], model.targets[own], model.weights[own], model.kinds[own])]
         for number, moves in enumerate(self._layout.moves):
             steps = np.flatnonzero(self._notes == number)
@@ -131,11 +133,11 @@ class _Builder:
         steps = steps[rows]
         states = self._model.sources[steps]
         sources = self._first[states, line] + ahead
-        tagged = Tagged(np.arange(len(rows)), line, ahead + 1, np.ones(len(rows)))
+        tagged = Branches(np.arange(len(rows)), line, ahead + 1, np.ones(len(rows)))
         for way in follow(moves, self._layout.contents[states], tagged):
             yield self._steps(sources[way.cases], steps[way.cases], way)
 
-    def _steps(self, sources: IntArray, steps: IntArray, way: Tagged) -> Steps:
+    def _steps(self, sources: IntArray, steps: IntArray, way: Branches) -> Steps:
         model, layout = self._model, self._layout
         after = model.targets[steps]
         if way.line >= 0 and layout.followed[way.line]:
@@ -151,10 +153,10 @@ def _simplified(process: Process, base: int) -> Process:
     """Drop the steps that change nothing for the tagged customer, and the clocks too if none of them does."""
     is_tagged, clocks, kinds = process.sources >= base, process.clocks.copy(), process.kinds.copy()
     loops = is_tagged & (process.sources == process.targets)
-    if loops[is_tagged & (kinds == Kind.FIRES)].all():
+    if loops[is_tagged & (kinds == StepKind.FIRES)].all():
         clocks[base:] = NO_CLOCK
-        kinds[(is_tagged | (process.targets >= base)) & (kinds == Kind.KEEPS)] = Kind.RENEWS
-    kept = ~(loops & ((kinds == Kind.KEEPS) | (clocks[process.sources] == NO_CLOCK))) & (kinds != Kind.MARKS)
+        kinds[(is_tagged | (process.targets >= base)) & (kinds == StepKind.KEEPS)] = StepKind.RENEWS
+    kept = ~(loops & ((kinds == StepKind.KEEPS) | (clocks[process.sources] == NO_CLOCK))) & (kinds != StepKind.MARKS)
     sources, targets, weights, kinds = (x[kept] for x in (process.sources, process.targets, process.weights, kinds))
     outflow = np.append(process.outflow[:base], outflow_of(len(process), sources, weights, kinds)[base:])
     return replace(

@@ -24,33 +24,33 @@ from analytic.errors import NotApplicable, NotConverged, TooLarge
 from analytic.inexact import Inexact
 from analytic.regenerative.equations import FLOOR, Equations, is_transient
 from analytic.regenerative.periods import Periods, work_of
-from analytic.regenerative.process import BEYOND, NO_CLOCK, Ball, Explorer, Kind, Process
+from analytic.regenerative.process import BEYOND, NO_CLOCK, Explorer, Process, StepKind, Truncation
 from analytic.regenerative.stages import FIRST_STATES, Mean, Stages, enlarged
-from analytic.tagged.chain import DONE, Layout, tagged_chain
+from analytic.tagged.chain import DONE, LineLayout, tagged_chain
 from analytic.tagged.tails import Tails
 
 TOLERANCE, ACCEPTABLE = 1e-10, 1e-4
-"""The relative error at which a value has settled, and that which will do at the limits."""
+"""A value has settled at the first of these relative errors, and the second will do at the limits."""
 NEGLIGIBLE_TAIL = 1e-11
 """A tail probability with this absolute error is given, however small it is."""
 WORK_PER_STATE = 40
-"""The limit on the multiplications in one sum over a period, for each state that the limit on states allows."""
+"""One sum over a period may make this many multiplications for each state that the limit on states allows."""
 CHEAP = 1 / 32
-"""The share of the limits up to which no forecast is trusted."""
+"""Up to this share of the limits no forecast is trusted."""
 TINY_STAGE = 1 / 500
 """A stage that takes this share of the limits is built in a few hundredths of a second."""
 ERROR_SHARE = 10
-"""How many times its error estimate the rate of the customers may exceed that of those whom the chain holds."""
+"""The rate of the customers may exceed that of those whom the chain holds by this many times its error estimate."""
 DECAY_RANGE, BISECTIONS = 16, 10
 """The decay rate of a time's tail is sought up to this multiple of the rate that is asked for, to 0.3%."""
 FURTHER_FALL = 2
-"""Beyond a ball, that decay rate may fall by this many times its fall since the ball of half the size. In random order
-it reaches its limit only as size^(-2/3), for which the factor is 1.7."""
+"""Beyond a truncation, that decay rate may fall by this many times its fall since the one of half the size. In random
+order it reaches its limit only as size^(-2/3), for which the factor is 1.7."""
 DECAY_MARGIN = 1.1
-"""The rate must also be this many times the one asked for, since in light traffic one small ball is all there is."""
+"""The rate must also be this many times the one asked for, since in light traffic there is only one small stage."""
 
 
-class Setting(Explorer, Protocol):
+class TaggedModel(Explorer, Protocol):
     """A model with lines, some of its customers, and its stationary law."""
 
     is_slotted: bool
@@ -60,9 +60,9 @@ class Setting(Explorer, Protocol):
         """The number of these customers in a unit of time."""
         ...
 
-    def layout(self, ball: Ball) -> Layout: ...
+    def layout(self, truncation: Truncation) -> LineLayout: ...
 
-    def starts(self, ball: Ball) -> tuple[FloatArray, float]:
+    def starts(self, truncation: Truncation) -> tuple[FloatArray, float]:
         """Return each state's rate of starts of periods with its error, and a further rate that may be anywhere."""
         ...
 
@@ -75,17 +75,17 @@ class Setting(Explorer, Protocol):
 
 
 class TaggedLaw:
-    """A TimeLaw, which also knows its transform."""
+    """The law of a customer's time, as a TimeLaw that also knows its transform."""
 
-    def __init__(self, setting: Setting, max_states: int) -> None:
-        self._setting, self._max_states = setting, max_states
+    def __init__(self, model: TaggedModel, max_states: int) -> None:
+        self._model, self._max_states = model, max_states
         self._prepared: dict[int, float] = {}
-        first = _Stage(setting, setting.ball(FIRST_STATES), 1, max_states)
+        first = _Stage(model, model.truncation(FIRST_STATES), 1, max_states)
         self._stages = Stages(first, self._following, TOLERANCE, ACCEPTABLE, "simulate it")
 
     def moment(self, order: int) -> Inexact:
         moment = self._settled(order, lambda stage: stage.moment(order)) * math.factorial(order)
-        if self._setting.is_slotted:  # the equations then give the mean of T (T + 1) ... (T + order - 1)
+        if self._model.is_slotted:  # the equations then give the mean of T (T + 1) ... (T + order - 1)
             rising = np.polynomial.polynomial.polyfromroots(-np.arange(order)).tolist()
             for power in range(1, order):
                 moment -= self.moment(power) * rising[power]
@@ -95,9 +95,9 @@ class TaggedLaw:
         return self._settled(0, (lambda stage: stage.survival(time)) if time else _Stage.positive)
 
     def transform(self, s: float) -> Inexact:
-        rate = math.expm1(s) if self._setting.is_slotted else s
+        rate = math.expm1(s) if self._model.is_slotted else s
         value = self._settled(0, lambda stage: stage.transform(rate))
-        if rate < 0 and not self._stages.current.ball.is_whole:
+        if rate < 0 and not self._stages.current.truncation.is_whole:
             before, now = (stage.decay_rate(-rate) for stage in self._stages.held)
             if now - FURTHER_FALL * max(before - now, 0.0) <= -rate * DECAY_MARGIN:
                 raise NotConverged("the tail of the time gets longer as more states are taken, so it may be infinite")
@@ -105,25 +105,25 @@ class TaggedLaw:
 
     def _settled(self, order: int, mean_on: Callable[[_Stage], Mean]) -> Inexact:
         if order not in self._prepared:
-            self._prepared[order] = self._setting.prepare(order)
+            self._prepared[order] = self._model.prepare(order)
             for stage in self._stages.held:
                 stage.read_starts()
-        mean = self._stages.settled(mean_on) / self._setting.rate
+        mean = self._stages.settled(mean_on) / self._model.rate
         return mean + Inexact(0.0, self._prepared[order] * (abs(mean.value) if order else 1.0))
 
     def _following(self, stage: _Stage) -> _Stage:
-        ball, horizon = enlarged(self._setting, stage.ball, stage.horizon, *stage.left_out)
-        if ball is stage.ball and horizon == stage.horizon:
+        truncation, horizon = enlarged(self._model, stage.truncation, stage.horizon, *stage.left_out)
+        if truncation is stage.truncation and horizon == stage.horizon:
             raise TooLarge("the chain of a tagged customer already holds every state")
-        return _Stage(self._setting, ball, horizon, self._max_states)
+        return _Stage(self._model, truncation, horizon, self._max_states)
 
 
 class _Stage:
-    """The chain on one ball. Its means are totals over the customers in a unit of time."""
+    """The chain on one truncation. Its means are totals over the customers in a unit of time."""
 
-    def __init__(self, setting: Setting, ball: Ball, horizon: int, max_states: int) -> None:
-        self.ball, self.horizon, self._setting = ball, horizon, setting
-        self._chain = tagged_chain(ball, setting.layout(ball), max_states)
+    def __init__(self, model: TaggedModel, truncation: Truncation, horizon: int, max_states: int) -> None:
+        self.truncation, self.horizon, self._model = truncation, horizon, model
+        self._chain = tagged_chain(truncation, model.layout(truncation), max_states)
         self._process = self._chain.process
         self.cost = max(self._chain.cost, work_of(self._process, horizon) / WORK_PER_STATE / max_states)
         if self.cost > 1:
@@ -144,14 +144,14 @@ class _Stage:
     def read_starts(self) -> None:
         """Take the starts from the law, which may have become more accurate."""
         self._starts = np.zeros((len(self._process), 2))
-        self._starts[: self._chain.sources], self._unseen = self._setting.starts(self.ball)
+        self._starts[: self._chain.sources], self._unseen = self._model.starts(self.truncation)
         vars(self).pop("_tails", None)
         lost, unfinished = self._losses @ self._starts[:, 0]
-        held, rate = self._total(self._moments[0]), self._setting.rate
+        held, rate = self._total(self._moments[0]), self._model.rate
         missing = max(rate.value - held.value - ERROR_SHARE * (rate.error + held.error), 0.0)
         late = min(missing, ERROR_SHARE * self._periods.cut_share * rate.value)  # they enter after a series has ended
-        self.left_out = float(lost * (1 + self.ball.radius) + missing - late), float(unfinished + late)
-        """The rate of the customers who meet the edge of the ball, and of those who outlast a series."""
+        self.left_out = float(lost * (1 + self.truncation.radius) + missing - late), float(unfinished + late)
+        """The rate of the customers who meet the edge of the truncation, and of those who outlast a series."""
 
     def moment(self, order: int) -> Mean:
         while len(self._moments) <= order:
@@ -188,7 +188,10 @@ class _Stage:
         return _with_steps(replace(self._process, outflow=outflow), ticking, chain.ticked[ticking], -s)
 
     def positive(self) -> Mean:
-        """The customers who get to a state that counts. There they move on to a second copy of the chain."""
+        """Return the rate of the customers whose time is positive.
+
+        They are those who get to a state that counts. There they move on to a second copy of the chain.
+        """
         process, size = self._process, len(self._process)
         doubled = _copies(process, 2)
         arrives = (doubled.targets >= 0) & (doubled.targets < size) & self._chain.counted[doubled.targets % size]
@@ -196,9 +199,9 @@ class _Stage:
         return self._mean(self._of(replace(doubled, targets=doubled.targets + size * arrives), rewards)[:size])
 
     def survival(self, time: float) -> Mean:
-        chain, rate = self._chain, self._setting.rate.value
-        if chain.has_clocks and not (chain.is_merged or self.ball.is_whole or self.cost > TINY_STAGE):
-            return Mean(0.0, 0.0, rate, 0.0, rate)  # a larger ball may show that the clock does not matter
+        chain, rate = self._chain, self._model.rate.value
+        if chain.has_clocks and not (chain.is_merged or self.truncation.is_whole or self.cost > TINY_STAGE):
+            return Mean(0.0, 0.0, rate, 0.0, rate)  # a larger truncation may show that the clock does not matter
         value, error = self._tails.beyond(time)
         error += self._unseen * float(self._moments[0][: self._chain.sources, 0].max())
         return Mean(value, value, rate, error, sum(self.left_out), NEGLIGIBLE_TAIL * rate)
@@ -216,7 +219,7 @@ class _Stage:
         entries[:, 1] += self._periods.rounding * entries[:, 0]
         finishing, errors = self._moments[0].T
         entries[:, 1] += entries[:, 0] * errors / np.maximum(finishing, FLOOR)
-        return Tails(self._chain, entries, finishing, is_slotted=self._setting.is_slotted)
+        return Tails(self._chain, entries, finishing, is_slotted=self._model.is_slotted)
 
     def _next_moment(self) -> FloatArray:
         """The time that counts earns the moment of the order below, from the same point of the same period."""
@@ -250,7 +253,7 @@ class _Stage:
         return Inexact.of(float(starts @ values[:, 0])) + Inexact(0.0, float(error))
 
     def _mean(self, values: FloatArray, outlasting: float = 1.0) -> Mean:
-        total, rate = self._total(values), self._setting.rate.value
+        total, rate = self._total(values), self._model.rate.value
         largest = float(values[self._chain.sources :, 0].max(initial=0.0)) or 1.0
         lost, unfinished = self.left_out
         left_out = lost * largest + unfinished * max(largest, outlasting)
@@ -258,7 +261,7 @@ class _Stage:
 
 
 def _copies(process: Process, count: int) -> Process:
-    """Several copies of a process, side by side."""
+    """Return several copies of a process, side by side."""
     tiled = partial(np.tile, reps=count)
     shifts, targets = np.repeat(len(process) * np.arange(count), len(process.sources)), tiled(process.targets)
     return Process(
@@ -274,17 +277,20 @@ def _copies(process: Process, count: int) -> Process:
 
 
 def _layered(process: Process, counted: IntArray, count: int) -> Process:
-    """A copy for each order of the moments. Each state that counts also leads at rate 1 to itself one order below."""
+    """Return a copy for each order of the moments.
+
+    Each state that counts also leads at rate 1 to itself one order below.
+    """
     sources = (counted + len(process) * np.arange(1, count)[:, None]).ravel()
     return _with_steps(_copies(process, count), sources, sources - len(process), 1.0)
 
 
 def _with_steps(process: Process, sources: IntArray, targets: IntArray, rate: float) -> Process:
-    """A process with further steps, which keep any clock and add nothing to the outflow."""
+    """Return a process with further steps, which keep any clock and add nothing to the outflow."""
     return replace(
         process,
         sources=np.append(process.sources, sources),
         targets=np.append(process.targets, targets),
         weights=np.append(process.weights, np.full(len(sources), rate)),
-        kinds=np.append(process.kinds, np.where(process.clocks[sources] == NO_CLOCK, Kind.RENEWS, Kind.KEEPS)),
+        kinds=np.append(process.kinds, np.where(process.clocks[sources] == NO_CLOCK, StepKind.RENEWS, StepKind.KEEPS)),
     )

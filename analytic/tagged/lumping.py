@@ -1,8 +1,9 @@
-"""Merges the states of a process that have the same future (Kemeny and Snell 1960, section 6.3).
+"""Lumping: the states of a process that have the same future are merged (Kemeny and Snell 1960, section 6.3).
 
 A partition is refined by where the steps of each state lead, until it no longer changes. Nothing is known of a state
-with a step out of the ball, nor in the next round of a state with a step to that one. Those that are left stand for
-their classes. So a customer in a queue that is served in order needs a state for each place, and not for each length.
+with a step out of the truncation, nor in the next round of a state with a step to that one. Those that are left stand
+for their classes. So a customer in a queue that is served in order needs a state for each place, and not for each
+length.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from analytic.arrays import AnyArray, IntArray
-from analytic.regenerative.process import BEYOND, NO_CLOCK, Kind, Process, outflow_of
+from analytic.regenerative.process import BEYOND, NO_CLOCK, Process, StepKind, outflow_of
 
 MOST_ROUNDS = 4
 """A partition that keeps splitting counts the distance to something, and would end with single states."""
@@ -25,7 +26,7 @@ def lumped(process: Process, base: int, keys: AnyArray) -> tuple[Process, IntArr
     """
     steps = np.flatnonzero(process.sources >= base)
     sources, targets, kinds = process.sources[steps] - base, process.targets[steps], process.kinds[steps]
-    may_be_ignored = (kinds == Kind.KEEPS) | (process.clocks[base:] == NO_CLOCK)[sources]
+    may_be_ignored = (kinds == StepKind.KEEPS) | (process.clocks[base:] == NO_CLOCK)[sources]
     rounded = (process.weights[steps].view(np.uint64) + np.uint64(2 ** (IGNORED_BITS - 1))) >> np.uint64(IGNORED_BITS)
     prints = _mixed(rounded + _mixed(kinds.astype(np.uint64)))
     classes = np.unique(keys, return_inverse=True)[1]
@@ -47,7 +48,7 @@ def lumped(process: Process, base: int, keys: AnyArray) -> tuple[Process, IntArr
 
 
 def _merged(process: Process, base: int, classes: IntArray, members: IntArray) -> tuple[Process, IntArray]:
-    """The process with the steps of one member for each class. A class without a member is beyond it."""
+    """Return the process with the steps of one member for each class. A class without a member is beyond it."""
     numbers = np.append(np.where(members >= 0, base + np.cumsum(members >= 0) - 1, BEYOND), BEYOND)
     places = np.append(np.arange(base), numbers[classes])
     states = np.append(np.arange(base), base + members[members >= 0])
@@ -61,7 +62,7 @@ def _merged(process: Process, base: int, classes: IntArray, members: IntArray) -
 
 
 def _mixed(numbers: AnyArray) -> AnyArray:
-    """The finaliser of SplitMix64 (Steele, Lea and Flood 2014), after which sums of different terms differ."""
+    """Hash by the finaliser of SplitMix64 (Steele, Lea and Flood 2014), so that sums of different terms differ."""
     numbers = numbers + np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         numbers = (numbers ^ (numbers >> np.uint64(shift))) * np.uint64(factor)

@@ -10,9 +10,9 @@ import numpy as np
 from analytic.arrays import FloatArray, IntArray
 
 OUTSIDE = -1
-"""In place of a line: where customers come from, and where they go."""
+"""This stands in place of a line for where customers come from, and where they go."""
 ELSEWHERE = -2
-"""In place of a line: where those go who leave by an exit that is not chosen."""
+"""This stands in place of a line for where those go who leave by an exit that is not chosen."""
 
 
 class Move(NamedTuple):
@@ -26,27 +26,27 @@ class Move(NamedTuple):
     """For an entry or an exit, whether the customers who make it are among those asked about."""
 
 
-class Tagged(NamedTuple):
-    """Some of the ways in which things can go. Each row has the same line."""
+class Branches(NamedTuple):
+    """Outcomes of a step that leave the tagged customer in the same line, each with its place and its chance."""
 
     cases: IntArray
-    """The row of the contents that each way belongs to."""
+    """The row of the contents that each outcome belongs to."""
     line: int
     places: IntArray
     chances: FloatArray
 
 
-def entering(moves: Sequence[Move], contents: IntArray) -> Iterator[Tagged]:
+def entering(moves: Sequence[Move], contents: IntArray) -> Iterator[Branches]:
     """Follow each chosen customer who enters in a step. `contents` has a row for each case and a column per line."""
     cases = np.arange(len(contents))
     for index, move in enumerate(moves):
         contents = _after(move, contents)
         if move.source == OUTSIDE and move.is_chosen:
-            tagged = Tagged(cases, move.target, contents[:, move.target], np.ones(len(cases)))
+            tagged = Branches(cases, move.target, contents[:, move.target], np.ones(len(cases)))
             yield from follow(moves[index + 1 :], contents, tagged)
 
 
-def follow(moves: Sequence[Move], contents: IntArray, tagged: Tagged) -> Iterator[Tagged]:
+def follow(moves: Sequence[Move], contents: IntArray, tagged: Branches) -> Iterator[Branches]:
     """Follow customers through some moves."""
     if not len(tagged.cases):
         return
@@ -71,12 +71,12 @@ def follow(moves: Sequence[Move], contents: IntArray, tagged: Tagged) -> Iterato
         ways.append((OUTSIDE if move.is_chosen else ELSEWHERE, places, taken))
     for new_line, new_places, shares in ways:
         rows = np.flatnonzero(shares)
-        way = Tagged(cases[rows], new_line, new_places[rows], chances[rows] * shares[rows])
+        way = Branches(cases[rows], new_line, new_places[rows], chances[rows] * shares[rows])
         yield from follow(moves[1:], after, way)
 
 
 def _after(move: Move, contents: IntArray) -> IntArray:
-    """The contents after a move. One from an empty line does nothing."""
+    """Return the contents after a move. One from an empty line does nothing."""
     after = contents.copy()
     happens = True if move.source == OUTSIDE else contents[:, move.source] > 0
     if move.source != OUTSIDE:

@@ -15,12 +15,12 @@ from analytic.arrays import FloatArray
 from analytic.errors import TooLarge
 from analytic.inexact import EPSILON
 from analytic.poisson import poisson_pmf
-from analytic.regenerative.factors import Factors
-from analytic.regenerative.process import Kind
+from analytic.regenerative.factors import BlockLU
+from analytic.regenerative.process import StepKind
 from analytic.tagged.chain import TaggedChain
 
 MAX_WORK = 2e9
-"""The most multiplications in all ticks together: a few seconds."""
+"""All ticks together may make this many multiplications, which take a few seconds."""
 CALL = 5000
 """A tick costs as much as this many multiplications, however small the chain."""
 GONE = 1e-60
@@ -30,17 +30,17 @@ DEVIATIONS = 18
 
 
 class Tails:
-    """For a chain without general clocks.
+    """The survival function of the time, for a chain without general clocks.
 
-    `entries` has for each state the rate at which customers start in it, and the error of that. `finishing` is for
-    each state the chance that the customer is one of those asked about.
+    `entries` has for each state the rate at which customers start in it, and the error of that. `finishing` is for each
+    state the chance that the customer is one of those asked about.
     """
 
     def __init__(self, chain: TaggedChain, entries: FloatArray, finishing: FloatArray, *, is_slotted: bool) -> None:
         process, self._is_slotted = chain.process, is_slotted
         counted = np.flatnonzero(chain.counted)
         free = np.setdiff1d(np.arange(chain.sources, len(process)), counted)
-        into = process.matrices[Kind.RENEWS].T.tocsr()
+        into = process.matrices[StepKind.RENEWS].T.tocsr()
         self._rate = 1.0 if is_slotted else float(process.outflow[counted].max(initial=0.0)) or 1.0
         staying = sparse.diags_array(np.maximum(1 - process.outflow[counted] / self._rate, 0.0))
         self._tick = (into[counted][:, counted] / self._rate + staying).tocsr()
@@ -49,13 +49,13 @@ class Tails:
         self._vector, self._finishing = entries[counted], finishing[counted]
         self._work = CALL + 2 * self._tick.nnz
         if self._back.nnz:
-            self._detours = Factors(sparse.diags_array(process.outflow[free]) - into[free][:, free])
+            self._detours = BlockLU(sparse.diags_array(process.outflow[free]) - into[free][:, free])
             self._vector = self._vector + self._back @ self._detours.solve(entries[free])
             self._work += 10 * (CALL + into.nnz)
         self._left = [self._finishing @ self._vector]
 
     def beyond(self, time: float) -> tuple[float, float]:
-        """The rate of the customers whose time exceeds this one, and its error."""
+        """Return the rate of the customers whose time exceeds this one, and its error."""
         mean = self._rate * time
         reach = 0 if self._is_slotted else DEVIATIONS * (math.sqrt(mean) + DEVIATIONS / 3)
         first, last = max(int(mean - reach), 0), int(mean + reach)

@@ -75,13 +75,9 @@ def _run_ciw(network: object, duration: float) -> float:
 
 
 def with_cimba(duration: float) -> float:
-    import cimba
+    from experiments.benchmarks.cimba_models import ShortestQueue, mean_total
 
-    from experiments.benchmarks.cimba_model import ShortestQueue
-
-    model = ShortestQueue()
-    results = cimba.Experiment(model, window=cimba.Window(warmup=0, duration=duration), seed=1).run(workers=1)
-    return float(results[model].mean_total.values.mean())
+    return mean_total(ShortestQueue(), duration)
 
 
 def lognormal_textbook(duration: float, queues: int) -> float:
@@ -120,6 +116,6 @@ def lognormal_with_ciw(duration: float, queues: int) -> float:
 
 def lognormal_with_cimba(duration: float, queues: int) -> tuple[float, float]:
     """Also return the processor's time. It runs in a process of its own, since it cannot compile once Numba has run."""
-    command = [sys.executable, "-m", "experiments.benchmarks.cimba_lognormal", str(duration), str(queues)]
+    command = [sys.executable, "-m", "experiments.benchmarks.cimba_models", str(duration), str(queues)]
     mean, spent = json.loads(subprocess.check_output(command))
     return mean, spent

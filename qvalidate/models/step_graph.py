@@ -9,7 +9,7 @@ import numpy as np
 
 from analytic.chain.dynamics import distance
 from analytic.errors import NotApplicable, TooLarge
-from analytic.regenerative.process import BEYOND, NO_CLOCK, Ball, Kind, Process, outflow_of
+from analytic.regenerative.process import BEYOND, NO_CLOCK, Process, StepKind, Truncation, outflow_of
 from qvalidate.models.base import Model
 from qvalidate.models.clocks import Clock
 from qvalidate.models.expansion import Expansion
@@ -24,7 +24,7 @@ LONG_LIST = 64
 
 
 class StepGraph:
-    """An Explorer. It reads the states in the order of their distance from the initial one.
+    """The Explorer of a model, which reads its states in the order of their distance from the initial one.
 
     Given an expansion, it reads that instead, so that the general clocks are counts of ticks and may be paused.
     """
@@ -34,7 +34,7 @@ class StepGraph:
         self._row = Notation(expansion).read if expansion else self.phases.row
         self.states: list[State] = []
         self.notes: list[Notes] = []
-        """The distinct notes of the steps, in the order in which a ball numbers them."""
+        """The distinct notes of the steps, in the order in which a truncation numbers them."""
         start = (expansion or self.phases).initial_state()
         self._found = {start: 0}
         self._waiting = [(0, 0, start)]
@@ -44,9 +44,9 @@ class StepGraph:
         self._state_rows, self._speeds = array("q"), array("d")
         self._step_rows, self._weights = array("q"), array("d")
         self._ends = [(0, 0, 0)]
-        """Wherever a ball is complete: its states, its steps and its radius."""
+        """Wherever a truncation is complete: its states, its steps and its radius."""
 
-    def ball(self, size: int) -> Ball:
+    def truncation(self, size: int) -> Truncation:
         while self._ends[-1][0] < size and self._waiting:
             self._read_layer(size)
         states, steps, radius = next((end for end in self._ends if end[0] >= size), self._ends[-1])
@@ -65,7 +65,7 @@ class StepGraph:
             weights=weights,
             kinds=kinds,
         )
-        return Ball(process, self.phases.observe(np.array(self.states[:states])), radius, notes)
+        return Truncation(process, self.phases.observe(np.array(self.states[:states])), radius, notes)
 
     def _read_layer(self, size: int) -> None:
         """Read the states at the next distance. A layer that is far larger than what was asked for is split."""
@@ -91,13 +91,13 @@ class StepGraph:
         for step in row.steps or [self.phases.idle(state)]:
             if step.rate <= least and not step.clock:  # the far end of an endless list of steps
                 continue
-            kind = Kind.FIRES if step.clock else Kind.KEEPS if self.phases.kept(row, step) else Kind.RENEWS
+            kind = StepKind.FIRES if step.clock else StepKind.KEEPS if self.phases.kept(row, step) else StepKind.RENEWS
             self._add_step(step, kind)
         if self.expansion and (ticked := self.expansion.ticked(state)) != state:
-            self._add_step(self.phases.idle(ticked), Kind.MARKS)
+            self._add_step(self.phases.idle(ticked), StepKind.MARKS)
         self.states.append(state)
 
-    def _add_step(self, step: Step, kind: Kind) -> None:
+    def _add_step(self, step: Step, kind: StepKind) -> None:
         self._step_rows.extend((len(self.states), self._number(step.target), kind, self._note_number(step.notes)))
         self._weights.append(step.rate)
 

@@ -16,7 +16,7 @@ from qvalidate.routes.clocked_steps import ClockedSteps
 from qvalidate.routes.output_analysis.mixing import Cause, MixingFailure
 from qvalidate.routes.output_analysis.run_length import SHORTEST
 from qvalidate.routes.output_analysis.sample import Sample
-from simulations.jump_chain.scouts import Bulk, Detour, Paths, Scouts
+from simulations.jump_chain.scouts import Bulk, Detour, PathFrom, Scouts
 from simulations.jump_chain.steps import UnreadableState
 
 EVENTS_PER_SCOUT_STEP = 200
@@ -81,7 +81,7 @@ def _steps_of(model: Model, sample: Sample) -> StepTable:
     return StepTable(MeanRates(model) if _has_own_clocks(model, sample) else model)
 
 
-def _timed_paths(model: Model, seed: np.random.SeedSequence) -> Paths:
+def _timed_paths(model: Model, seed: np.random.SeedSequence) -> PathFrom:
     from simulations.clocks.scouts import timed_path
     from simulations.clocks.table import SharedTable
 

@@ -79,7 +79,7 @@ def advance(
         draws[cursor] = max(draws[cursor] - stay * slots[first].speed, 0.0)
 
         while next_snapshot == event:
-            _look(trace[at.snapshots], coordinates[state], clocks, draws, now)
+            _take_snapshot(trace[at.snapshots], coordinates[state], clocks, draws, now)
             at.snapshots += 1
             next_snapshot = snapshots[at.snapshots]
 
@@ -189,7 +189,7 @@ def _discard(number: int, clocks: Any, draws: Any, state: Any, discards: Any) ->
 
 
 @kernel(nogil=True)
-def _look(snapshot: Any, state: Any, clocks: Any, draws: Any, now: float) -> None:
+def _take_snapshot(snapshot: Any, state: Any, clocks: Any, draws: Any, now: float) -> None:
     for axis in range(len(state)):
         snapshot[axis] = state[axis]
     snapshot[-2], snapshot[-1] = 0.0, now

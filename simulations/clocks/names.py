@@ -16,7 +16,7 @@ MAX_CLOCKS = 4096
 
 
 class Names:
-    """Numbers the clocks, lines, labels and notes as they are met. The numbers outlast a table."""
+    """The numbers of the clocks, lines, labels and notes, in the order in which they are met. They outlast a table."""
 
     def __init__(self, reader: Reader, pools: Pools) -> None:
         self.reader, self.pools = reader, pools

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 OUTSIDE = -1
+"""This stands in place of a line for where customers come from, and where they go."""
 FIRST, LAST, ANY = range(3)
 ORDERS = {"first": FIRST, "last": LAST, "any": ANY}
 
@@ -50,7 +51,9 @@ other event the clock is fresh, and the cursor moves down by one, until it is at
 CUSTOMER = record_type("entry", floats="since since_error wait sojourn")
 """A customer joined its present line at the time `since + since_error`, and had the other two times behind it then."""
 LINE = record_type("", signed="head tail")
+"""The customers of a line are those from `head` up to `tail`, at these places modulo the length of its ring."""
 DEAD = -1
+"""This is the `valid_at` of a clock that has fired or was discarded."""
 
 
 class Lines(NamedTuple):
@@ -59,9 +62,9 @@ class Lines(NamedTuple):
     ends: Any
     rings: Any
     times: Any
-    """[0 for the wait and 1 for the sojourn, leaver]"""
+    """Row 0 has the wait of each customer who has left, and row 1 the sojourn."""
     labels: Any
-    """[0 for the entry and 1 for the exit, leaver]"""
+    """Row 0 has the labels of the entry of each such customer, and row 1 those of the exit."""
 
 
 class Sums(NamedTuple):

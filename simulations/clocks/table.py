@@ -111,7 +111,7 @@ class SharedTable:
     def __init__(self, reader: Reader, pools: Pools) -> None:
         self.names = Names(reader, pools)
         self.lock = threading.Lock()
-        """Is held while a table or the names change, and while a walk looks at what has changed."""
+        """This is held while a table or the names change, and while a walk looks at what has changed."""
         self._table = Table(self.names)
 
     def latest(self) -> Table:

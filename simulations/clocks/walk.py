@@ -23,10 +23,11 @@ MAX_CUSTOMERS = 2**24
 SUM_ROWS = 2**17
 """The visits are handed over when their sums fill this many rows."""
 NEVER = np.iinfo(np.int64).max
+"""No walk reaches this event, so it ends the list of snapshots."""
 
 OnVisits = Callable[[Visits], None]
 OnLeavers = Callable[[FloatArray, IntArray], None]
-"""Takes the times and the labels of some customers who have left, as `Lines` holds them."""
+"""This takes the times and the labels of some customers who have left, as `Lines` holds them."""
 
 
 class Walk:
@@ -166,7 +167,7 @@ class Walk:
 
 
 def ignore(value: object) -> None:
-    """The callback of a caller who wants no visits, or no progress."""
+    """Do nothing, as the callback of a caller who wants no visits or no progress."""
 
 
 class _Sampler:

@@ -20,7 +20,7 @@ MOST_RECORDED = 2**18
 """A replication records about this many coordinates at most. A longer one records a random sample of its steps."""
 
 Transitions = Callable[[State], Sequence[tuple[State, float]]]
-"""Gives the next states with their rates, which must not all be zero."""
+"""This gives the next states with their rates, which must not all be zero."""
 
 
 def recorded_share(events: int, dimension: int) -> float:

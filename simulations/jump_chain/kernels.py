@@ -14,6 +14,7 @@ from simulations.arrays import FloatArray, IntArray
 from simulations.compilation import kernel
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+"""This is the increment of SplitMix64, 2^64 over the golden ratio."""
 
 
 @kernel(nogil=True, inline="always")

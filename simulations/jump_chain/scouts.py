@@ -39,7 +39,8 @@ MOST_DETOURS = 32
 
 Stride = tuple[State, float, float]
 """The state that a step leads to, the time before that step, and the number of steps that it counts as."""
-Paths = Callable[[State], Iterator[Stride]]
+PathFrom = Callable[[State], Iterator[Stride]]
+"""This yields the steps of an endless path from a state."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ class Scouts:
         bulk: Bulk,
         budget: int,
         seed: np.random.SeedSequence,
-        paths: Paths | None = None,
+        paths: PathFrom | None = None,
     ) -> None:
         self._steps = StepCache(new_dynamics)
         self._bulk, self._paths = bulk, paths or self._path
@@ -202,7 +203,7 @@ class Scouts:
 def _exits_by_move(
     sources: IntArray, moves: IntArray, flows: FloatArray, visited: set[State]
 ) -> list[tuple[float, State]]:
-    """For each move that leaves the visited states, return its total flow and its likeliest target, largest first."""
+    """Return the total flow and the likeliest target of each move that leaves the visited states, largest first."""
     totals: dict[State, float] = {}
     targets: dict[State, State] = {}
     order = np.argsort(-flows, kind="stable")

@@ -42,5 +42,5 @@ class Desks:
             heapq.heappush(self._freed, turn.value)  # type: ignore[misc]
 
     def busy(self) -> list[int]:
-        """For each desk, 1 if it is busy and 0 if not."""
+        """Return, for each desk, 1 if it is busy and 0 if not."""
         return [int(desk < self._used and desk not in self._freed) for desk in range(self._count)]

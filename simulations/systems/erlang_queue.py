@@ -27,7 +27,7 @@ class ErlangQueueSystem:
         def report(line: SingleLine) -> None:
             """The hidden coordinates can be a thousand, so they are left out once nobody reads them."""
             state = line.jobs, len(line.line)
-            record.state(state + tuple(line.crew) if record.counts_steps else state)
+            record.state(state + tuple(line.by_phase) if record.counts_steps else state)
 
         rates = [self.phase_rate] * self.servers
         line = SingleLine(env, record, draws, rates, self.phases, report)

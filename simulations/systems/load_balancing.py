@@ -56,5 +56,8 @@ class LoadBalancingSystem:
         env.process(arrivals())
 
     def _in_random_order(self, generator: np.random.Generator, size: int) -> np.ndarray:
-        """The queues that each arrival draws. Since the first of the shortest wins, ties are broken at random."""
+        """Return the queues that each arrival draws.
+
+        Since the first of the shortest wins, ties are broken at random.
+        """
         return generator.permuted(np.tile(np.arange(self.queues), (size, 1)), axis=1)[:, : self.choices]

@@ -20,12 +20,12 @@ from simulations.step_counts import StepCounter, StepCounts, numbering
 from simulations.systems.draws import Draws
 
 BUFFER = 8192
-"""The number of reports, or of customers' times, that are held before they are summed."""
+"""This many reports, or customers' times, are held before they are summed."""
 MAX_COORDINATES = 100_000
 """Steps are counted until the distinct states of a replication hold this many numbers, which bounds the memory."""
 PATH_LENGTH = 2**14
 """For a model with clocks, a replication keeps about this many reports. Those of a run confirm a law to about 1%."""
-NOTHING = "".format
+DO_NOTHING = "".format
 """This built-in takes any arguments and does nothing, in a third of the time of a Python function."""
 
 Names = str | tuple[str, ...]
@@ -95,9 +95,9 @@ class Recorder:
         self._due = 1
         self._path = PathKeeper(PATH_LENGTH if shape.keeps_path else 0)
         if not shape.counts_events:
-            self.event = NOTHING  # type: ignore[assignment, method-assign]
+            self.event = DO_NOTHING  # type: ignore[assignment, method-assign]
         if not shape.keeps_path:
-            self.clock = NOTHING  # type: ignore[assignment, method-assign]
+            self.clock = DO_NOTHING  # type: ignore[assignment, method-assign]
 
     def state(self, values: tuple[int, ...]) -> None:
         """Report the model's variables from now on, once per event; in slotted time, at every slot start.
@@ -251,7 +251,7 @@ def _stages() -> list[dict[State, float]]:
 
 
 def _takes(probe: Probe, entry: Names, exit: Names) -> bool:
-    """Whether a probe counts the customers who enter and leave by these events."""
+    """Return whether a probe counts the customers who enter and leave by these events."""
     ends = (entry, exit) if probe.includes_exits else (entry,)
     return probe.event is None or any(probe.event in ((end,) if isinstance(end, str) else end) for end in ends)
 
@@ -259,7 +259,7 @@ def _takes(probe: Probe, entry: Names, exit: Names) -> bool:
 def replicate(
     system: System, shape: Shape, events: int, probes: Sequence[Probe], seed: np.random.SeedSequence
 ) -> Replication:
-    """One run of a system."""
+    """Run a system once, for this many events."""
     env = simpy.Environment()
     recorder = Recorder(env, events, shape, probes)
     system.start(env, recorder, Draws(seed))

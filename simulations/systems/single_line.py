@@ -28,7 +28,7 @@ class SingleLine:
         self.jobs = 0
         self.line: deque[float] = deque()  # arrival times of those who wait
         self.idle = list(range(len(phase_rates)))
-        self.crew = [0] * phases  # the busy servers that have 1, 2, ... phases left
+        self.by_phase = [0] * phases  # the busy servers that have 1, 2, ... phases left
         self.calls = [env.event() for _ in phase_rates]
         phase_times = {rate: draws.exponential(rate) for rate in phase_rates}
         for number, rate in enumerate(phase_rates):
@@ -45,14 +45,14 @@ class SingleLine:
             if self.idle:
                 server = pick(self.idle)
                 self.idle.remove(server)
-                self.crew[-1] += 1
+                self.by_phase[-1] += 1
                 self.calls[server].succeed()
             else:
                 self.line.append(env.now)
             self.report(self)
 
     def server(self, number: int, phases: int, phase_time: Callable[[], float]) -> Process:
-        env, crew, countdown = self.env, self.crew, tuple(reversed(range(phases)))
+        env, by_phase, countdown = self.env, self.by_phase, tuple(reversed(range(phases)))
         while True:
             yield self.calls[number]
             self.calls[number] = env.event()
@@ -63,16 +63,16 @@ class SingleLine:
                     duration = phase_time()
                     yield simpy.Timeout(env, duration)
                     service += duration
-                    crew[later_phases] -= 1
+                    by_phase[later_phases] -= 1
                     if later_phases:
-                        crew[later_phases - 1] += 1
+                        by_phase[later_phases - 1] += 1
                         self.report(self)
                 self.record.event("departure")
                 self.jobs -= 1
                 self.record.customer((wait, wait + service))
                 if self.line:
                     wait = env.now - self.line.popleft()
-                    crew[-1] += 1
+                    by_phase[-1] += 1
                 else:
                     busy = False
                     self.idle.append(number)
