@@ -15,6 +15,8 @@ from experiments.benchmarks.timing import seconds, shown
 from experiments.targets import Figure, number
 
 JSQ = qv.model("jsq", arrival_rate=peers.ARRIVAL_RATE)
+BEST_RATIO = 1800
+"""The highest speed of `compiled` over textbook SimPy that a release has had."""
 PEAK_MEMORY = """
 import resource, sys, qvalidate as qv
 qv.simulate(qv.model("jsq", load=0.9), sys.argv[1], events=int(sys.argv[2]), workers=1).to_frame()
@@ -48,6 +50,8 @@ def against_peers() -> Iterator[Figure]:
         if other in rates:
             detail = f"{number(rates[engine])} against {number(rates[other])} customers a second"
             yield Figure(f"{engine} over {other}, per core", rates[engine] / rates[other], target, detail=detail)
+    ratio = rates["compiled"] / rates["textbook SimPy"]
+    yield Figure(f"compiled over textbook SimPy, % of our best figure, {number(BEST_RATIO)}", 100 * ratio / BEST_RATIO)
 
 
 def in_slotted_time() -> Iterator[Figure]:
