@@ -39,6 +39,7 @@ from qvalidate.routes.exact import ChosenMethod, ExactRoute, first_solved
 from qvalidate.routes.registry import all_routes, choose_method, route_families
 from qvalidate.routes.route import Effort, Request, Route
 from qvalidate.routes.simulation import as_events
+from qvalidate.routes.solution import Solution
 from qvalidate.validation.figures import Deferred, figures_of
 from qvalidate.validation.reasons import not_judged, reason_for, with_rulings
 from qvalidate.validation.report import Report, RunSummary
@@ -166,10 +167,7 @@ def validate(
     checks += evidence.checks
     verdict = verdict_on(findings, checks)
     ours = claimed.solution if isinstance(claimed, SolvedModel) and solver is None else None
-    truth = {f.measure.text: row.estimate.value for f in findings for row in f.references[:1] if row.estimate}
-    convergence = None
-    if ours and ours.origin.refinements is not None and truth:
-        convergence = convergence_check(model, ours.origin, truth)
+    if convergence := _convergence(ours, findings):
         checks.append(convergence)
         verdict = verdict if verdict is Verdict.DISAGREE else convergence.verdict
     reason = reason_for(verdict, evidence, checks, convergence, tolerance) if has_solver else ""
@@ -179,11 +177,7 @@ def validate(
         verdict, reason = with_rulings(rulings, evidence, (verdict, reason) if has_solver else None)
         reason = f"{reason} {trial.not_judged()}".rstrip()
     if verdict is Verdict.DISAGREE and solver is not None:
-        # Customers' times that we derived from a joint law rest on our routing rule, not on the solver's.
-        is_law = isinstance(claimed, ClaimedLaw)
-        own = [found for found in findings if not (is_law and model.vocabulary.group_of(found.measure.tree))]
-        mistake = likely_mistake(model, own)
-        reason += f" The values are those of {mistake}." if mistake else ""
+        reason += _named_mistake(model, claimed, findings)
 
     flags = {
         **solver_flags(solver, solver_tolerance),
@@ -260,6 +254,23 @@ def _subjects(
             if claimed and measure.is_named:
                 claimed.estimate(measure, risk)  # a misspelt named quantity is bad input, not a refusal
     return [Question(measure, tolerance) for measure in measures]
+
+
+def _convergence(ours: Solution | None, findings: Sequence[Finding]) -> Check | None:
+    """If our method is an approximation, check that its refinements approach the values of the routes."""
+    references = (row for finding in findings for row in finding.references[:1])
+    truth = {row.measure: row.estimate.value for row in references if row.estimate}
+    if ours is None or ours.origin.refinements is None or not truth:
+        return None
+    return convergence_check(ours.model, ours.origin, truth)
+
+
+def _named_mistake(model: Model, claimed: ClaimedSolution | None, findings: Sequence[Finding]) -> str:
+    """A further sentence for the reason, if a solver's wrong values are right for a model that looks like this one."""
+    if isinstance(claimed, ClaimedLaw):  # customers' times that we derive from it rest on our routing rule
+        findings = [finding for finding in findings if not model.vocabulary.group_of(finding.measure.tree)]
+    mistake = likely_mistake(model, findings)
+    return f" The values are those of {mistake}." if mistake else ""
 
 
 def _invariants(
