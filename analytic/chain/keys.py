@@ -35,3 +35,10 @@ def marginal(known: IntArray, wanted: IntArray, *columns: FloatArray) -> list[Fl
     keys, where = np.unique(keys_of(known[:, : wanted.shape[1]]), return_inverse=True)
     places = find(keys, keys_of(wanted))
     return [np.append(np.bincount(where, column), 0.0)[places] for column in columns]
+
+
+def scrambled(numbers: AnyArray) -> AnyArray:
+    """Scramble each number by the finaliser of SplitMix64 (Steele, Lea and Flood 2014)."""
+    numbers = (numbers ^ (numbers >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    numbers = (numbers ^ (numbers >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.asarray(numbers ^ (numbers >> np.uint64(31)))

@@ -11,6 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from analytic.arrays import AnyArray, IntArray
+from analytic.chain.keys import scrambled
 from analytic.regenerative.process import BEYOND, NO_CLOCK, Process, StepKind, outflow_of
 
 MOST_ROUNDS = 4
@@ -62,8 +63,5 @@ def _merged(process: Process, base: int, classes: IntArray, members: IntArray) -
 
 
 def _mixed(numbers: AnyArray) -> AnyArray:
-    """Hash by the finaliser of SplitMix64 (Steele, Lea and Flood 2014), so that sums of different terms differ."""
-    numbers = numbers + np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        numbers = (numbers ^ (numbers >> np.uint64(shift))) * np.uint64(factor)
-    return np.asarray(numbers ^ (numbers >> np.uint64(31)))
+    """Hash each number, so that sums of different terms differ. The increment keeps 0 from hashing to 0."""
+    return scrambled(numbers + np.uint64(0x9E3779B97F4A7C15))

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from analytic.arrays import AnyArray, IntArray
-from analytic.chain.keys import keys_of
+from analytic.chain.keys import keys_of, scrambled
 from qvalidate.models.base import State
 
 
@@ -29,13 +29,6 @@ def fingerprints(states: IntArray, pairs_of: Callable[[State], Iterable[tuple[St
         counts.append(len(rates) - before)
     moves = np.frombuffer(packed, dtype=np.int64).reshape(-1, width) - np.repeat(states, counts, axis=0)
     values = np.frombuffer(rates)
-    hashes = _mixed(_mixed(keys_of(moves)) + values.view(np.uint64)) * (values != 0)
+    hashes = scrambled(scrambled(keys_of(moves)) + values.view(np.uint64)) * (values != 0)
     sums = np.concatenate([np.zeros(1, dtype=np.uint64), np.cumsum(hashes)])
     return np.asarray(np.diff(sums[np.cumsum([0, *counts])]))
-
-
-def _mixed(numbers: AnyArray) -> AnyArray:
-    """Scramble each number by the finalizer of SplitMix64 (Steele, Lea and Flood 2014)."""
-    numbers = (numbers ^ (numbers >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    numbers = (numbers ^ (numbers >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.asarray(numbers ^ (numbers >> np.uint64(31)))
