@@ -63,6 +63,8 @@ class Comparison:
     changes: list[Change] = field(default_factory=list)
     too_wide: list[str] = field(default_factory=list)
     """The measures whose error bars are too wide to show whether they have moved."""
+    detectable: float = 0.0
+    """The largest relative change that could have passed for no drift. Values that may be zero are left out."""
     crash: str | None = None
     origin: str = ""
     """The name of our method if the new values come from one, which a user's solver may have called too."""
@@ -149,8 +151,12 @@ def _solve(comparison: Comparison, solver: Solver | None, tolerance: float, *, i
         comparison.compared += isinstance(new, Estimate) or not is_foreign
         if not isinstance(new, Estimate):
             comparison.changes += [] if is_foreign else [Change(text, old, None, str(new))]
+            continue
         # The recording solver's new error bar does not count, or it could hide a change by growing with it.
-        elif abs(new.value - old.value) > old.tolerance + new.half_width * is_foreign:
+        allowed = old.tolerance + new.half_width * is_foreign
+        if abs(old.value) > old.tolerance:
+            comparison.detectable = max(comparison.detectable, allowed / abs(old.value))
+        if abs(new.value - old.value) > allowed:
             comparison.changes.append(Change(text, old, new))
         elif solver is not None and _hides_drift(old, new, is_foreign=is_foreign):
             comparison.too_wide.append(text)

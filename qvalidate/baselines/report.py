@@ -9,20 +9,24 @@ from typing import Any
 
 from qvalidate.baselines.drift import Comparison, Right
 from qvalidate.core.verdict import Verdict
-from qvalidate.evidence.report import BaseReport
-from qvalidate.evidence.system import model_blocks
-from qvalidate.evidence.wording import listed
+from qvalidate.evidence.report import BaseReport, versions_in_words
+from qvalidate.evidence.summary import NOTATION, meanings, named_measures
+from qvalidate.evidence.system import system_blocks
+from qvalidate.evidence.wording import listed, sharpness
 from qvalidate.models.text import describe
-from qvalidate.render.document import Block, Heading, Paragraph, Table
+from qvalidate.render.document import Block, Cell, Heading, Paragraph, Table
 
 LISTED_CASES = 5
 LISTED_CHANGES = 4
 """A terminal shows this many changes of each case. The files have them all."""
 COLUMNS = ("measure", "old", "new", "change", "which is right")
 ON_DRIFT = (
-    "A baseline stores a solver's values for some cases. Here they were computed again. A value has drifted if the new "
-    "one differs from the old by more than their errors; an independent route then tells which is right. "
-    "Changes are relative."
+    "A value has drifted if the new one differs from the old by more than their errors. A route that gave neither "
+    "then tells which is right."
+)
+ON_CASES = (
+    '"Confirmed" counts the values that an independent route bore out when they were recorded. '
+    "The sharpness of a case is that of its least sharp value, apart from those that are zero."
 )
 
 
@@ -64,14 +68,16 @@ class DriftReport(BaseReport):
 
     format = "qvalidate-baseline-drift"
 
+    name: str
+    """The name of the baseline's file."""
     comparisons: Sequence[Comparison]
 
     @staticmethod
     def of(name: str, comparisons: Sequence[Comparison]) -> DriftReport:
         verdict = Verdict.INCONCLUSIVE if any(one.too_wide for one in comparisons) else Verdict.AGREE
         verdict = Verdict.DISAGREE if any(one.changes for one in comparisons) else verdict
-        title = f"Comparison with {name}"
-        return DriftReport(title=title, verdict=verdict, reason=_reason(comparisons), comparisons=comparisons)
+        title, reason = f"Comparison with {name}", _reason(comparisons)
+        return DriftReport(title=title, verdict=verdict, reason=reason, name=name, comparisons=comparisons)
 
     def records(self) -> Sequence[Mapping[str, Any]]:
         return [record for comparison in self._drifted() for record in comparison.records()]
@@ -98,12 +104,46 @@ class DriftReport(BaseReport):
         if drifted[LISTED_CASES:]:
             yield Paragraph(f"Smaller changes in {len(drifted) - LISTED_CASES} more cases; --json lists all.")
 
-    def page(self) -> list[Block]:
-        changes: list[Block] = [Heading("Values that have drifted"), self.table()] if self._drifted() else []
-        return [Paragraph(ON_DRIFT), *changes, *model_blocks(type(one.model) for one in self.comparisons)]
+    def page(self) -> Iterator[Block]:
+        yield from (Heading("What was claimed"), Paragraph(self._claim()), Paragraph(f"{ON_DRIFT} {NOTATION}"))
+        yield from system_blocks(*(one.model for one in self.comparisons))
+        lines = [_case_line(one) for one in self.comparisons]
+        yield Heading("How sharply each case was compared")
+        yield from (Table(("case", "solved by", "values", "confirmed", "finding"), lines), Paragraph(ON_CASES))
+        if drifted := self._drifted():
+            known = meanings(*(one.model for one in drifted))
+            routes = dict.fromkeys(change.route for one in drifted for change in one.changes if change.route)
+            legend = [
+                "Changes are relative.",
+                *(f"The route {route} is {known[route]}." for route in routes if route in known),
+            ]
+            yield from (Heading("Values that have drifted"), self.table(), Paragraph(" ".join(legend)))
+        yield Paragraph(f"Computed by {versions_in_words()}.")
+
+    def _claim(self) -> str:
+        measures = [measure for one in self.comparisons for measure in one.case.values]
+        count = len(self.comparisons)
+        return (
+            f"A solver still gives the stationary values that were recorded in {self.name}, which has "
+            f"{len(measures):,} for {count:,} case{'s' * (count > 1)}: those of {named_measures(measures)}."
+        )
 
     def _drifted(self) -> list[Comparison]:
         return sorted((one for one in self.comparisons if one.changes), key=lambda one: -one.largest)
+
+
+def _case_line(comparison: Comparison) -> list[Cell | str]:
+    if comparison.changes:
+        finding = Cell(f"{len(comparison.changes):,} of {comparison.compared:,} drifted", Verdict.DISAGREE)
+    elif comparison.too_wide:
+        finding = Cell("the error bars would hide drift", Verdict.INCONCLUSIVE)
+    elif comparison.compared:
+        finding = Cell(f"unchanged {sharpness(comparison.detectable)}", Verdict.AGREE)
+    else:
+        finding = Cell("not compared")
+    case, values = comparison.case, comparison.case.values.values()
+    solvers = ", now ".join(dict.fromkeys(filter(None, [case.method, comparison.method])))
+    return [describe(comparison.model), solvers, str(len(values)), str(sum(one.confirmed for one in values)), finding]
 
 
 def _rows(comparison: Comparison) -> list[list[str]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from qvalidate.core.errors import UnsupportedError
 from qvalidate.evidence.drawing import picture_of
@@ -12,21 +12,57 @@ from qvalidate.models.diagram import diagram_of
 from qvalidate.models.text import format_value, prose_of
 from qvalidate.render.document import Block, Heading, Paragraph, Table
 
+MAX_DETAILED = 4
+"""A report on more kinds of model than this describes each in words only."""
+LISTED_VALUES = 6
+"""A parameter with more values than this is given by its range."""
 
-def system_blocks(model: Model) -> Iterator[Block]:
-    """Yield the model's own description, what its state is, and its parameters with their meanings."""
-    yield Heading("The system")
-    described = _description(type(model))
-    facts = [] if described else [f"The model {model.name} has no description."]
-    facts.append(f"Its state is given by {joined(model.state_variables)}.")
-    facts += ["Time passes in slots."] * model.slotted
-    facts += [] if model.load is None else [f"The load is {model.load:.6g}."]
-    yield from map(Paragraph, [*described[:1], " ".join([*described[1:], *facts])])
-    fields = type(model).model_fields
-    rows = [(name, format_value(value), fields[name].description or "") for name, value in model.parameters.items()]
-    if rows:
-        width = 3 if any(row[2] for row in rows) else 2
-        yield Table(("parameter", "value", "meaning")[:width], [row[:width] for row in rows])
+
+def system_blocks(*models: Model) -> Iterator[Block]:
+    """Yield for each kind of model its own description, what its state is, and its parameters with their meanings."""
+    kinds: dict[type[Model], list[Model]] = {}
+    for model in models:
+        kinds.setdefault(type(model), []).append(model)
+    if len(kinds) > MAX_DETAILED:
+        yield from model_blocks(kinds)
+        return
+    for kind, same in kinds.items():
+        yield Heading(f"The system {kind.name}" if len(kinds) > 1 else "The system")
+        yield from _in_words(same)
+        yield from _parameter_table(same)
+
+
+def _in_words(models: Sequence[Model]) -> Iterator[Paragraph]:
+    first = models[0]
+    described = _description(type(first))
+    facts = [] if described else [f"The model {first.name} has no description."]
+    if len({tuple(model.state_variables) for model in models}) == 1:
+        facts.append(f"Its state is given by {joined(first.state_variables)}.")
+    facts += ["Time passes in slots."] * first.slotted
+    loads = [load for model in models if (load := model.load) is not None]
+    if loads:
+        least, most = f"{min(loads):.6g}", f"{max(loads):.6g}"
+        facts.append(f"The load is {least}." if least == most else f"The load ranges from {least} to {most}.")
+    yield from map(Paragraph, filter(None, [*described[:1], " ".join([*described[1:], *facts])]))
+
+
+def _parameter_table(models: Sequence[Model]) -> list[Table]:
+    """The models are of one kind. A parameter that none of them is given is left out."""
+    fields, given = type(models[0]).model_fields, [model.parameters for model in models]
+    names = dict.fromkeys(name for parameters in given for name, value in parameters.items() if value is not None)
+    rows = [(name, _values([one.get(name) for one in given]), fields[name].description or "") for name in names]
+    width = 3 if any(meaning for _, _, meaning in rows) else 2
+    return [Table(("parameter", "value", "meaning")[:width], [row[:width] for row in rows])] if rows else []
+
+
+def _values(values: Sequence[object]) -> str:
+    """The values that one parameter takes. Semicolons part them, since a value may be a list."""
+    texts = list(dict.fromkeys("not given" if value is None else format_value(value) for value in values))
+    if len(texts) <= LISTED_VALUES:
+        return "; ".join(texts)
+    numbers = [value for value in values if isinstance(value, int | float)]
+    span = f", from {min(numbers):.6g} to {max(numbers):.6g}" if len(numbers) == len(values) else ""
+    return f"{len(texts):,} values{span}"
 
 
 def model_blocks(model_types: Iterable[type[Model]]) -> Iterator[Block]:

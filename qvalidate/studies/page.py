@@ -14,7 +14,11 @@ from qvalidate.claims.formulas.statements import read_statements
 from qvalidate.core.verdict import Verdict, overall
 from qvalidate.evidence.comparison import measure_verdict
 from qvalidate.evidence.report import versions_in_words
-from qvalidate.evidence.system import model_blocks
+from qvalidate.evidence.summary import NOTATION, claim_blocks, meanings, route_blocks
+from qvalidate.evidence.system import system_blocks
+from qvalidate.evidence.theorems.relations import AUTHOR
+from qvalidate.evidence.wording import joined
+from qvalidate.models.catalogue import build
 from qvalidate.models.text import assignments, format_value
 from qvalidate.render.document import Block, Cell, Code, Formula, Heading, Paragraph, Picture, Table
 from qvalidate.studies import plots
@@ -56,11 +60,15 @@ def page(results: Results) -> Iterator[Block]:
     study = results.study
     if study.description:
         yield Paragraph(study.description)
-    yield from _claims(results)
-    yield Paragraph(
-        f"The study varies {study.axis}. At each point, the values under judgement are held against independent routes."
-    )
-    yield from model_blocks(dict.fromkeys(entry.point.model_type for entry in results.entries))
+    stable = [entry.point for entry in results.entries if not entry.point.unstable]
+    models = [build(point.model_type, point.parameters) for point in stable]
+    rows, known = [row for entry in results.entries for row in entry.outcome.rows], meanings(*models)
+    of_solvers = list(claim_blocks([row for row in rows if row.route != AUTHOR], known))
+    yield from of_solvers or [Heading("What was claimed")]
+    yield from _formulas(results)
+    yield Paragraph(f"{_extent(results)} {NOTATION}")
+    yield from system_blocks(*models)
+    yield from route_blocks(rows, None, known)
     yield from summary(results)
     for number, measure in enumerate(results.measures[:MAX_MEASURES], 1):
         draw = partial(plots.plot, results, measure)
@@ -84,15 +92,24 @@ def page(results: Results) -> Iterator[Block]:
     yield Table(("setting", "value"), settings)
 
 
-def _claims(results: Results) -> Iterator[Block]:
+def _extent(results: Results) -> str:
+    swept = list(dict.fromkeys(name for series in results.study.series for name in series.sweep))
+    count = len(results.entries)
+    points = (
+        f"The study has {count:,} point{'s' * (count > 1)}{f', over which it varies {joined(swept)}' * bool(swept)}."
+    )
+    return f"{points} At each, the claims are held against routes that are independent of them."
+
+
+def _formulas(results: Results) -> Iterator[Block]:
     """The definitions and the claims as they were understood, each claim with its verdicts."""
     lines = [line for series in results.study.series for line in read_statements(series.claims or ())]
-    if lines:
-        yield Heading("Claims")
     for text, statement in {line.text: line for line in lines}.items():
         tally = results.claims.get(text, Counter())
         remark = f"Points: {', '.join(f'{verdict} {count:,}' for verdict, count in tally.items())}." if tally else ""
-        yield Formula(typeset(statement), text, overall(map(Verdict, tally)) if tally else None, remark)
+        yield Formula(
+            typeset(statement), text, overall(map(Verdict, tally)) if tally else None, remark, "Over the study"
+        )
 
 
 def _minima(results: Results, measure: str) -> Iterator[Block]:

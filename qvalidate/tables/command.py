@@ -16,6 +16,7 @@ from qvalidate.core.errors import InputError, quoted
 from qvalidate.core.files import PathLike
 from qvalidate.core.verdict import Verdict
 from qvalidate.core.workers import Progress, no_progress, worker_count
+from qvalidate.evidence.comparison import measure_verdict
 from qvalidate.evidence.crosscheck import FALSE_ALARM, LEAST_FALSE_ALARM, risk_of_each
 from qvalidate.models.base import Model
 from qvalidate.routes.route import Effort, Request
@@ -123,9 +124,12 @@ def check(
     if all(row.is_bad_input for row in rows):
         others = "; no other row can be read either" if rows[-1].place != rows[0].place else ""
         raise InputError(f"row {rows[0].place}: {rows[0].message}{others}")
-    name = Path(table).name if isinstance(table, str | os.PathLike) else "DataFrame"
-    report = TableReport.of(name, rows, tuple(contents.notes), seed, tuple(contents.unjudged))
-    return replace(report, inputs=(Path(table).absolute(),)) if isinstance(table, str | os.PathLike) else report
+    path = Path(table) if isinstance(table, str | os.PathLike) else None
+    report = TableReport.of(
+        path.name if path else "DataFrame", rows, tuple(contents.notes), seed, tuple(contents.unjudged)
+    )
+    models = {value.statement.solution: value.statement.model for value in contents.values if value.statement}
+    return replace(report, models=tuple(models.values()), inputs=(path.absolute(),) if path else ())
 
 
 def _setting(model: object, parameters: object, columns: object, measure: object, replications: object) -> Setting:
@@ -208,4 +212,7 @@ def _row(value: TableValue, ruling: Ruling) -> CheckedRow:
     if right:
         digits = None if claimed.relation else correct_digits(claimed.number, right)
         row = replace(row, right=right, route=ruling.route, correct_digits=digits)
-    return row if claimed.judged else replace(row, verdict=None, message="" if right else row.message)
+    if not claimed.judged:
+        return replace(row, verdict=None, message="" if right else row.message)
+    is_overruled = measure_verdict(ruling.rows) is not ruling.verdict
+    return row if is_overruled else replace(row, evidence=ruling.rows)

@@ -12,6 +12,7 @@ from qvalidate.claims.claim import TOLERANCE, Claim
 from qvalidate.core.errors import Error, InputError, failure
 from qvalidate.core.estimate import Estimate, Kind
 from qvalidate.core.verdict import Verdict
+from qvalidate.evidence.comparison import Row
 from qvalidate.evidence.crosscheck import crosscheck
 from qvalidate.evidence.diagnosis import likely_mistake
 from qvalidate.evidence.finding import Cause, Finding, Question
@@ -41,6 +42,8 @@ class Ruling:
     right: Estimate | None = None
     route: str | None = None
     is_bad_input: bool = False
+    rows: tuple[Row, ...] = ()
+    """What each route says about the value."""
 
     @staticmethod
     def on_failure(error: Exception) -> Ruling:
@@ -131,4 +134,4 @@ def _ruling(finding: Finding) -> Ruling:
             return Ruling.on_failure(error)
     best = best_reference(finding)
     right, route = (best.estimate, best.route) if best else (None, None)
-    return Ruling(finding.verdict, message(finding), right, route)
+    return Ruling(finding.verdict, message(finding), right, route, rows=tuple(finding.rows))

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
 
 from qvalidate.core.estimate import Estimate, Kind
 from qvalidate.core.verdict import Verdict, overall
-from qvalidate.evidence.report import BaseReport
-from qvalidate.evidence.system import model_blocks
-from qvalidate.models.catalogue import CATALOGUE
+from qvalidate.evidence.comparison import Row
+from qvalidate.evidence.report import BaseReport, versions_in_words
+from qvalidate.evidence.summary import NOTATION, meanings, named_measures, route_blocks
+from qvalidate.evidence.system import diagram_blocks, system_blocks
+from qvalidate.models.base import Model
 from qvalidate.render.document import Block, Cell, Heading, Paragraph, Table
 from qvalidate.tables.account import Unjudged
 
@@ -23,10 +25,13 @@ EXTRA_DIGITS = 2
 MAX_TEXT = 120
 """Characters of a user's cell that are shown."""
 
-PURPOSE = "Each number in the table is a claim about a queueing model, and is held against our own value."
 EXPLANATION = (
-    "A value is held to one unit of its last digit, or to its tolerance. One with a half-width is judged as a 95% "
-    "interval, with error control over the whole table. Digits are the leading significant ones that are right."
+    "A value is held to one unit of its last digit, or to its tolerance, so it is confirmed no more sharply than it is "
+    "printed. One with a half-width is judged as a 95% interval, with error control over the whole table."
+)
+ON_COLUMNS = (
+    '"Row" is the place in the table. "By" names the route that gave the right value, and "digits" counts the leading '
+    "significant digits of the claim that are right."
 )
 
 
@@ -53,6 +58,8 @@ class CheckedRow:
     """The cells of the columns that are not judged, by their headers."""
     sheet: str = ""
     """Its sheet or its tabular, if the file has several."""
+    evidence: tuple[Row, ...] = field(default=(), repr=False)
+    """What each route says about it. It is empty where the verdict is not theirs, as for a value in doubt."""
 
     @property
     def place(self) -> str:
@@ -88,6 +95,8 @@ class TableReport(BaseReport):
     seed: int
     unjudged: tuple[Unjudged, ...] = ()
     """The numbers of the file that are neither claims nor parameters."""
+    models: tuple[Model, ...] = ()
+    """The models that the values are about."""
 
     @staticmethod
     def of(
@@ -119,22 +128,32 @@ class TableReport(BaseReport):
         return {"table": self.name, **numbers, "notes": list(self.notes), "seed": self.seed}
 
     def table(self) -> Table:
-        return value_table(self.rows)
+        return _value_table(self.rows)
 
     def details(self) -> list[Block]:
-        return [self.table(), *message_table(self.rows), *_unjudged_table(self.unjudged), *map(Paragraph, self.notes)]
+        return [self.table(), *self._findings(), *map(Paragraph, self.notes)]
 
-    def page(self) -> list[Block]:
-        findings = [*message_table(self.rows), *_unjudged_table(self.unjudged)]
-        return [
-            Paragraph(PURPOSE),
-            *[Heading("Findings")] * bool(findings),
-            *findings,
-            *model_blocks(CATALOGUE[row.model] for row in self.rows if row.model in CATALOGUE),
-            Heading("Every value"),
-            self.table(),
-            *map(Paragraph, (EXPLANATION, *self.notes)),
-        ]
+    def page(self) -> Iterator[Block]:
+        yield from (Heading("What was claimed"), Paragraph(self._claim()), Paragraph(EXPLANATION))
+        yield from system_blocks(*self.models)
+        yield from route_blocks([one for row in self.rows for one in row.evidence], None, meanings(*self.models))
+        if findings := self._findings():
+            yield from (Heading("Findings"), *findings)
+        yield from (Heading("Every value"), self.table(), *map(Paragraph, (ON_COLUMNS, *self.notes)))
+        if len(self.models) == 1:
+            yield from diagram_blocks(self.models[0])
+        yield Paragraph(f"Computed with the seed {self.seed}, by {versions_in_words()}.")
+
+    def _claim(self) -> str:
+        read = [row for row in self.rows if not row.is_bad_input]
+        values = f"{len(read):,} stationary values" if len(read) > 1 else "the stationary value"
+        cases = f", in {len(self.models):,} cases" if len(self.models) > 1 else ""
+        return (
+            f"The table {self.name} gives {values} of {named_measures(row.measure for row in read)}{cases}. {NOTATION}"
+        )
+
+    def _findings(self) -> list[Table]:
+        return [*_message_table(self.rows), *_unjudged_table(self.unjudged)]
 
 
 def _reason(rows: Sequence[CheckedRow], verdict: Verdict) -> str:
@@ -172,7 +191,7 @@ def _unjudged_table(unjudged: Sequence[Unjudged]) -> list[Table]:
     return [Table(("not judged", "where", "numbers", "why"), lines)] if lines else []
 
 
-def value_table(rows: Sequence[CheckedRow]) -> Table:
+def _value_table(rows: Sequence[CheckedRow]) -> Table:
     """The model is named where it changes."""
     lines: list[list[Cell | str]] = []
     for subject, group in groupby(rows, lambda row: f"{row.model} {row.parameters}".strip()):
@@ -183,7 +202,7 @@ def value_table(rows: Sequence[CheckedRow]) -> Table:
     return Table(("model", "row", "measure", "claimed", "right value", "by", "digits", "verdict"), lines)
 
 
-def message_table(rows: Sequence[CheckedRow]) -> list[Table]:
+def _message_table(rows: Sequence[CheckedRow]) -> list[Table]:
     """Empty if no row has a message. Rows in a run with the same message share a line."""
     lines = []
     for message, group in groupby((row for row in rows if row.message), lambda row: row.message):

@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from analytic.arrays import FloatArray
 from qvalidate.render import style
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from qvalidate.render.document import Axes
 
 
 def plot_path(variables: Sequence[str], path: FloatArray, ax: Axes) -> None:

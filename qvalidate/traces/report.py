@@ -5,24 +5,24 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from analytic.arrays import FloatArray
 from qvalidate.core.errors import UnsupportedError, unknown
-from qvalidate.core.verdict import Verdict
-from qvalidate.evidence.comparison import Row, Status, by_measure, measure_verdict
+from qvalidate.evidence import drawing
+from qvalidate.evidence.comparison import Row, Status
 from qvalidate.evidence.report import BaseReport, versions_in_words
 from qvalidate.evidence.steps.display import plot_rates, rate_blocks, rate_table
-from qvalidate.evidence.steps.result import StepTest
-from qvalidate.evidence.system import system_blocks
+from qvalidate.evidence.steps.result import StepTest, percent
+from qvalidate.evidence.summary import meanings, measure_blocks, measure_table, route_blocks
+from qvalidate.evidence.system import diagram_blocks, system_blocks
 from qvalidate.models.base import Model
 from qvalidate.models.text import plain
 from qvalidate.render import style
-from qvalidate.render.document import Block, Cell, Heading, Paragraph, Picture, Table
+from qvalidate.render.document import Axes, Block, Heading, Paragraph, Picture, Table
 from qvalidate.traces.plots import plot_path
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+PLOTS = ("rates", "path")
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -43,7 +43,7 @@ class TraceReport(BaseReport):
     """
 
     format = "qvalidate-trace"
-    pictures = ("rates", "path")
+    pictures = (*PLOTS, drawing.NAME)
 
     model: Model
     tolerance: float
@@ -75,8 +75,8 @@ class TraceReport(BaseReport):
         UnsupportedError
             The log gave nothing to draw.
         """
-        if kind not in self.pictures:
-            raise unknown("plot", str(kind), self.pictures)
+        if kind not in PLOTS:
+            raise unknown("plot", str(kind), PLOTS)
         if not len(self.steps.moves if kind == "rates" else self.path):
             raise UnsupportedError(f"this report has no {kind} plot, since no step of the log was tested")
         ax = style.axes(ax)
@@ -105,32 +105,28 @@ class TraceReport(BaseReport):
 
     def details(self) -> Iterable[Block]:
         rates = [self.table()] if self.steps.moves else []
-        return [*rates, *self._measures(), *map(Paragraph, self.notes)]
+        measures = [measure_table(self._answers())] if self.rows else []
+        return [*rates, *measures, *map(Paragraph, self.notes)]
 
     def page(self) -> Iterable[Block]:
+        yield Heading("What was claimed")
         yield Paragraph(
-            "The claim is that a simulator's log is a path of the system below. "
-            "Each step in the log must be one that the model has, and must come at the model's rate."
+            f"A simulator follows the system below. The evidence is {self.log['name']}, its record of "
+            f"{self.log['rows']:,} rows. Each step in it must be one that the model has, and must come at the model's "
+            f"rate. To agree, the overall rate of every move must be confirmed to {percent(self.tolerance)}."
         )
         yield from system_blocks(self.model)
         if self.steps.moves:
-            yield from (Heading("Rates"), *rate_blocks(self.steps, self.tolerance))
+            yield from (Heading("How sharply the rates are confirmed"), *rate_blocks(self.steps, self.tolerance))
+        yield from diagram_blocks(self.model)
         if len(self.path):
             caption = f"The path of the first replication, at {len(self.path):,} evenly spaced events."
             yield Heading("Path")
             yield Picture("path", caption, partial(plot_path, self.model.state_variables, self.path))
-        if self.rows:
-            yield from (Heading("Measures"), *self._measures())
+        yield from route_blocks(self._answers(), None, meanings(self.model))
+        yield from measure_blocks(self._answers(), self.tolerance)
         yield Heading("Notes")
-        yield from map(Paragraph, (*self.notes, versions_in_words()))
+        yield from map(Paragraph, (*self.notes, f"Computed by {versions_in_words()}."))
 
-    def _measures(self) -> list[Block]:
-        lines: list[list[Cell | str]] = []
-        for measure, rows in by_measure(self.rows).items():
-            claim, *others = rows
-            tone = measure_verdict(rows)
-            for index, row in enumerate(row for row in others if row.status is not Status.UNAVAILABLE):
-                status = Cell(str(row.status), None if tone is Verdict.INCONCLUSIVE else tone)
-                head = ("", "") if index else (measure, str(claim.estimate))
-                lines.append([*head, row.route, str(row.estimate), status])
-        return [Table(("measure", "log", "route", "value", "result"), lines)] if lines else []
+    def _answers(self) -> list[Row]:
+        return [row for row in self.rows if row.status is not Status.UNAVAILABLE]

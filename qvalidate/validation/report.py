@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from qvalidate.claims.formulas.statements import Statement
 from qvalidate.core.errors import UnsupportedError, unknown
-from qvalidate.core.verdict import Verdict
 from qvalidate.evidence import drawing
-from qvalidate.evidence.comparison import Check, Row, Status, by_measure
+from qvalidate.evidence.comparison import Check, Row, Status
 from qvalidate.evidence.report import BaseReport, versions_in_words
 from qvalidate.evidence.steps.display import rate_blocks
 from qvalidate.evidence.steps.result import StepTest
+from qvalidate.evidence.summary import claim_blocks, meanings, measure_blocks, measure_table, route_blocks
 from qvalidate.evidence.system import diagram_blocks, system_blocks
 from qvalidate.evidence.theorems.display import PICTURES, ruling_blocks, ruling_table
 from qvalidate.evidence.theorems.ruling import Ruling
@@ -27,19 +26,12 @@ from qvalidate.render.document import Axes, Block, Cell, Code, Heading, Paragrap
 from qvalidate.routes.simulation import Run
 from qvalidate.validation.figures import Deferred
 from qvalidate.validation.plots import PLOTS, Plots
-from qvalidate.validation.summary import claim_blocks, meanings, route_blocks
 
 ON_CHECKS = (
     "Each equation must hold for a right solution, so one that fails is a disagreement; one that holds confirms no "
     "value. Constants are those of these parameters, rounded. For states x and y, p(x) is the claimed probability "
     "and q(x,y) the rate of the step from x to y. For the step of a clock, that is the hazard rate at its age."
 )
-_TONES = {
-    Status.CONFIRMS: Verdict.AGREE,
-    Status.DISAGREES: Verdict.DISAGREE,
-    Status.CONFLICTS: Verdict.INCONCLUSIVE,
-    Status.TOO_SHORT: Verdict.INCONCLUSIVE,
-}
 
 
 @dataclass(frozen=True)
@@ -165,10 +157,7 @@ class Report(BaseReport):
         }
 
     def table(self) -> Table:
-        rows = []
-        for measure, group in by_measure(self.rows).items():
-            rows += [["" if index else measure, *_cells(row)] for index, row in enumerate(group)]
-        return Table(("measure", "route", "value", "\u00b1", "detects", "result"), rows)
+        return measure_table(self.rows)
 
     def details(self) -> Iterator[Block]:
         yield Heading(describe(self.model))
@@ -184,15 +173,7 @@ class Report(BaseReport):
         yield from system_blocks(self.model)
         yield from route_blocks(self.rows, self.steps, known)
         yield from diagram_blocks(self.model)
-        if self.rows:
-            yield from (Heading("Measures by route"), self.table())
-            yield Paragraph(
-                "E[...] is a mean and P(...) a probability, in steady state; P(0,1) is that of the state (0, 1). "
-                "The intervals are those of the verdict, which hold for all rows together. "
-                '"Detects" is the smallest relative error in the claim that the row could have shown. '
-                f"A route confirms a value if its whole interval lies within {100 * self.tolerance:g}% of the claim; "
-                "one whose interval meets the claim but is wider is consistent with it."
-            )
+        yield from measure_blocks(self.rows, self.tolerance)
         yield from self._remarks()
         if self.checks:
             yield from (Heading("Further checks"), Paragraph(ON_CHECKS))
@@ -223,12 +204,3 @@ class Report(BaseReport):
 
 def _with_equation(check: Check) -> str:
     return check.detail if check.equation in check.detail else f"{check.equation}: {check.detail}"
-
-
-def _cells(row: Row) -> list[Cell | str]:
-    value, width = (row.estimate.rounded(), f"{row.estimate.half_width:.2g}") if row.estimate else ("", "")
-    result = f"error {row.difference:+.2g}" if row.status is Status.MEASURES else str(row.status)
-    detects = f"{row.detectable:.1e}" if row.detectable is not None and row.detectable < math.inf else ""
-    if row.status is Status.CLAIM and row.estimate and row.estimate.half_width == math.inf:
-        value, width = f"{'<=' if row.estimate.low == -math.inf else '>='} {row.estimate.value:.12g}", ""
-    return [row.route, value, width, detects, Cell(result, _TONES.get(row.status))]
