@@ -12,7 +12,7 @@ from qvalidate.cli import arguments as shared
 from qvalidate.cli.output import Output, reported
 from qvalidate.evidence.crosscheck import FALSE_ALARM
 from qvalidate.models.text import parse_assignments
-from qvalidate.tables.labels import parse_meanings
+from qvalidate.tables.cells.labels import parse_meanings
 from qvalidate.tables.report import TableReport
 
 

@@ -15,6 +15,8 @@ DELIMITERS = ("\t", ";", ",", "|", SPACES)
 """These are in order of preference, for a file that several of them fit equally well."""
 MAX_LINE = 100_000
 """A line may have this many characters, which is below the limit of the csv module for one cell."""
+SPREADSHEET_ERROR = r"#(?:N/A|[A-Z/0]+[!?])"
+"""This pattern is a spreadsheet's error, as #N/A or #DIV/0!, which starts no comment."""
 
 _LOOK_ALIKES = str.maketrans(
     {

@@ -11,10 +11,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from qvalidate.core.delimited import DELIMITERS, MAX_LINE, SPACES, split_lines
-from qvalidate.core.errors import InputError, quoted
-from qvalidate.core.files import reason
-from qvalidate.core.text_files import encoding_of
+from qvalidate.core.delimited import DELIMITERS, MAX_LINE, SPACES, SPREADSHEET_ERROR, split_lines
+from qvalidate.core.errors import InputError
+from qvalidate.core.text_files import PADDING, encoding_of, unreadable
 
 SAMPLE_BYTES = 2**16
 """The first bytes of a file, from which its encoding is told."""
@@ -23,8 +22,8 @@ MAX_PREAMBLE = 100
 PIECE = 10_000
 """The rows that are held at once."""
 
-_FILLER = re.compile(r"[\s,;|:=\-`\"\x00\x1a\ufeff]*(#(?!N/A|[A-Z/0]+[!?]).*)?", re.DOTALL)
-"""A line that is blank, a rule or a comment. A spreadsheet's error, as #N/A or #DIV/0!, starts no comment."""
+_FILLER = re.compile(rf"[\s,;|:=\-`\"{PADDING}\ufeff]*((?!{SPREADSHEET_ERROR})#.*)?", re.DOTALL)
+"""A line that is blank, a rule or a comment."""
 
 
 @dataclass(frozen=True)
@@ -44,11 +43,8 @@ def open_long_file(path: Path, what: str, fit: Callable[[Sequence[str]], int]) -
     """Open a file. Its header is the line, split by the delimiter, whose cells have the greatest `fit`."""
     try:
         stream = io.BufferedReader(io.FileIO(path), SAMPLE_BYTES)
-    except FileNotFoundError:
-        raise InputError(f"there is no {what} {path}; check the path") from None
     except (OSError, ValueError) as error:
-        cause = "it is a folder; name a file in it" if isinstance(error, IsADirectoryError) else reason(error)
-        raise InputError(f"cannot read the {what} {quoted(str(path), 200)}: {cause}") from None
+        raise unreadable(path, what, error) from None
     with stream:
         text = io.TextIOWrapper(stream, encoding_of(stream.peek(SAMPLE_BYTES)), errors="replace")
         lines = _lines(text, f"the {what} {path}")
@@ -71,7 +67,7 @@ def _lines(text: io.TextIOWrapper, name: str) -> Iterator[tuple[int, str]]:
         line = text.readline(MAX_LINE + 2)
         if not line:
             return
-        if "\0" in line and "\0" in line.rstrip("\0\x1a"):
+        if "\0" in line and "\0" in line.rstrip(PADDING):
             raise InputError(f"{name} is not a text file; save it as CSV")
         if len(line) > MAX_LINE + 1:
             raise InputError(f"row {number:,} of {name} is longer than the limit of {MAX_LINE:,} characters")

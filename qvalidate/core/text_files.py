@@ -17,6 +17,8 @@ MARKS = (
 )
 CODE_PAGE = "cp1252"
 """For what is not UTF-8. Numbers are ASCII in every code page, so a wrong guess can only garble words."""
+PADDING = "\0\x1a"
+"""A file may end in zero bytes, or in the end-of-file mark of old Windows programs."""
 
 
 def read_text(path: PathLike, what: str, max_bytes: int) -> str:
@@ -31,14 +33,19 @@ def read_bytes(path: PathLike, what: str, max_bytes: int) -> bytes:
     try:
         with file.open("rb") as stream:
             content = stream.read(max_bytes + 1)
-    except FileNotFoundError:
-        raise InputError(f"there is no {what} {file}; check the path") from None
     except (OSError, ValueError) as error:
-        cause = "it is a folder; name a file in it" if os.path.isdir(file) else reason(error)
-        raise InputError(f"cannot read the {what} {quoted(str(file), 200)}: {cause}") from None
+        raise unreadable(file, what, error) from None
     if len(content) > max_bytes:
         raise InputError(f"the {what} {file} is larger than the limit of {max_bytes:,} bytes; split it")
     return content
+
+
+def unreadable(file: Path, what: str, error: OSError | ValueError) -> InputError:
+    """Return the error that says why a file cannot be opened."""
+    if isinstance(error, FileNotFoundError):
+        return InputError(f"there is no {what} {file}; check the path")
+    cause = "it is a folder; name a file in it" if os.path.isdir(file) else reason(error)
+    return InputError(f"cannot read the {what} {quoted(str(file), 200)}: {cause}")
 
 
 def decode(content: bytes, name: str) -> str:
@@ -51,7 +58,7 @@ def decode(content: bytes, name: str) -> str:
         text = content.decode("utf-8", "replace")
         if 2 * text.count("\ufffd") >= sum(not letter.isascii() for letter in text):  # else it has a few stray bytes
             text = content.removeprefix(codecs.BOM_UTF8).decode(CODE_PAGE, "replace")
-    text = text.lstrip("\ufeff").rstrip("\0\x1a")  # padding, and the end-of-file mark of old Windows programs
+    text = text.lstrip("\ufeff").rstrip(PADDING)
     if "\0" in text:
         raise InputError(f"{name} is not a text file; save it as UTF-8 text")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

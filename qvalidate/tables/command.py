@@ -22,10 +22,10 @@ from qvalidate.models.base import Model
 from qvalidate.routes.route import Effort, Request
 from qvalidate.routes.simulation import as_events
 from qvalidate.tables.contents import read_contents
-from qvalidate.tables.parameters import Setting
 from qvalidate.tables.references import References, Ruling
 from qvalidate.tables.report import CheckedRow, TableReport
-from qvalidate.tables.values import TableValue
+from qvalidate.tables.values.parameters import Setting
+from qvalidate.tables.values.value import TableValue
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,16 +10,17 @@ from qvalidate.core.errors import InputError, quoted, unknown
 from qvalidate.core.files import PathLike
 from qvalidate.models.catalogue import CATALOGUE
 from qvalidate.tables.account import Account, Unjudged, question
-from qvalidate.tables.columns import Columns, Role, read_columns
-from qvalidate.tables.formats import open_table
-from qvalidate.tables.labels import BRACKETS, Glossary, has_statistic
-from qvalidate.tables.layout import Section, sections_of
-from qvalidate.tables.margins import unknown_doubt, unknown_reason
-from qvalidate.tables.numbers import is_number, is_whole
-from qvalidate.tables.parameters import Setting
-from qvalidate.tables.replications import with_runs_pooled
-from qvalidate.tables.sheets import MAX_ROWS, Row, Sheet
-from qvalidate.tables.values import TableValue, ValueReader
+from qvalidate.tables.cells.labels import BRACKETS, Glossary, has_statistic
+from qvalidate.tables.cells.numbers import is_number, is_whole
+from qvalidate.tables.forms.detection import open_table
+from qvalidate.tables.forms.sheets import MAX_ROWS, Row, Sheet
+from qvalidate.tables.layout.columns import Columns, Role, read_columns
+from qvalidate.tables.layout.margins import unknown_doubt, unknown_reason
+from qvalidate.tables.layout.sections import Section, sections_of
+from qvalidate.tables.values.parameters import Setting
+from qvalidate.tables.values.reader import ValueReader
+from qvalidate.tables.values.replications import with_runs_pooled
+from qvalidate.tables.values.value import TableValue
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -115,7 +116,7 @@ def _values(
     columns = read_columns(section, glossary, has_measure=bool(setting.measure))
     if setting.model_type is None and not names_models:
         raise InputError("the table has no column 'model'; add one, or give --model (model= in Python)")
-    for note in _notes(columns, [row for row, _ in section.body]):
+    for note in _notes(columns, section.rows):
         account.note(note)
     return list(ValueReader(sheet, section, columns, setting, glossary, account).values())
 
@@ -131,7 +132,7 @@ def _notes(columns: Columns, rows: Sequence[Row]) -> Iterator[str]:
 
 def _refuse(section: Section, cause: str, account: Account) -> str:
     """Account for a table whose header cannot be read, and return the message for the case that no other can."""
-    rows = [*section.header, *(row for row, _ in section.body)]
+    rows = [*section.header, *section.rows]
     cells = [cell for row in rows for cell in row.filled.values()]
     has_results = any(is_number(cell) and not is_whole(cell) for cell in cells)
     may_be_claims = bool(section.header) or has_results or all(map(is_number, rows[-1].filled.values()))

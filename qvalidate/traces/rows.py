@@ -17,6 +17,7 @@ from qvalidate.core.decimals import decimal_mark, with_point
 from qvalidate.core.delimited import tidy
 from qvalidate.core.errors import InputError, quoted
 from qvalidate.core.long_files import PIECE, LongFile, open_long_file
+from qvalidate.core.text_files import PADDING
 
 MAX_ROWS = 10**8
 """This many rows take a quarter of an hour, and a few gigabytes of temporary disk space."""
@@ -82,7 +83,7 @@ class Rows:
         return [str(cell).replace(".", "?").replace(",", ".") for cell in cells]
 
     def _number(self, name: str, row: int, cell: object) -> float:
-        text = tidy(str(cell)).rstrip("\0\x1a")
+        text = _text(cell)
         if text.lower() in MISSING:
             return np.nan
         try:
@@ -112,11 +113,15 @@ class Log:
 
 def label(cell: object) -> str:
     """The name of a node or a replication in one spelling, so that 2, 2.0 and " 2" are the same."""
-    text = tidy(str(cell)).rstrip("\0\x1a")
+    text = _text(cell)
     whole, _, fraction = text.replace(",", ".").partition(".")
     if whole.isdigit() and not fraction.strip("0"):
         return whole
     return "" if text.lower() in MISSING else text
+
+
+def _text(cell: object) -> str:
+    return tidy(str(cell)).rstrip(PADDING)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ import pytest
 
 import qvalidate as qv
 from qvalidate.tables.contents import read_contents
-from qvalidate.tables.parameters import Setting
+from qvalidate.tables.values.parameters import Setting
 
 
 @pytest.fixture

@@ -11,8 +11,8 @@ from qvalidate.core.delimited import bracket_depth, tidy
 from qvalidate.core.errors import InputError, quoted
 from qvalidate.measures.parser import STATISTICS
 from qvalidate.models.base import Model
-from qvalidate.tables.markup import from_latex, without_markup
-from qvalidate.tables.names import (
+from qvalidate.tables.cells.markup import from_latex, without_markup
+from qvalidate.tables.cells.names import (
     FIELD_NAMES,
     INTERVAL_FIELDS,
     REMARK_NAMES,
@@ -20,9 +20,9 @@ from qvalidate.tables.names import (
     is_call,
     key,
     parameter_of,
+    takes_words,
 )
-from qvalidate.tables.numbers import is_number
-from qvalidate.tables.parameters import takes_words
+from qvalidate.tables.cells.numbers import is_number
 
 BRACKETS = "()"
 """In `columns`, this stands for the numbers in brackets after values, as in 0.158 (2)."""

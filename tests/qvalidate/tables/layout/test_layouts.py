@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import qvalidate as qv
-from qvalidate.tables import parameters
-from qvalidate.tables.names import parameter_of
+from qvalidate.tables.cells.names import parameter_of
+from qvalidate.tables.values import parameters
 
 WRITTEN = {
     "booktabs, siunitx and macros": (

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from qvalidate.claims.printed import MAX_DIGITS, Claimed, Printed
 from qvalidate.claims.replications import pooled
-from qvalidate.tables.values import Statement, TableValue
+from qvalidate.tables.values.value import Statement, TableValue
 
 LEAST_UNMARKED = 3
 """This many different values of one measure of one model look like runs. Two may be an old and a new result."""

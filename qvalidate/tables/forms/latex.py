@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from qvalidate.core.errors import InputError
-from qvalidate.tables.markup import argument, from_latex
-from qvalidate.tables.sheets import MAX_BYTES, MAX_COLUMNS, Row, Sheet, limited
+from qvalidate.tables.cells.markup import argument, from_latex
+from qvalidate.tables.forms.sheets import MAX_BYTES, MAX_COLUMNS, Row, Sheet, limited
 
 MACRO_PASSES = 3
 """A macro may use others to this depth."""

@@ -10,8 +10,8 @@ import pytest
 import qvalidate as qv
 from qvalidate.core import delimited
 from qvalidate.core.text_files import read_text
-from qvalidate.tables import sheets
 from qvalidate.tables.command import check
+from qvalidate.tables.forms import sheets
 
 HEADER = "model,parameters,measure,value\n"
 CLEAN = HEADER + (

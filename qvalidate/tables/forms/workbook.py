@@ -16,8 +16,8 @@ from xml.etree import ElementTree
 
 from qvalidate.core.delimited import tidy
 from qvalidate.core.errors import InputError
-from qvalidate.tables.markup import without_markup
-from qvalidate.tables.sheets import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, Row, Sheet, limited
+from qvalidate.tables.cells.markup import without_markup
+from qvalidate.tables.forms.sheets import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, Row, Sheet, limited
 
 MAX_UNPACKED = 5 * MAX_BYTES
 STORED_DIGITS = 15

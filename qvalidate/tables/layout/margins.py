@@ -5,16 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 
 from qvalidate.core.errors import quoted
 from qvalidate.tables.account import Account, question
-from qvalidate.tables.columns import Column, Columns, Role
-from qvalidate.tables.labels import Glossary, Label
-from qvalidate.tables.names import CASE_NAMES, INTERVAL_FIELDS, NUMBERING_NAMES, built_in_model, key
-from qvalidate.tables.numbers import is_blank, is_number, is_whole, looks_computed
-from qvalidate.tables.parameters import ASSIGNMENT
-from qvalidate.tables.sheets import Row, Sheet
+from qvalidate.tables.cells.labels import Glossary, Label
+from qvalidate.tables.cells.names import ASSIGNMENT, CASE_NAMES, INTERVAL_FIELDS, NUMBERING_NAMES, built_in_model, key
+from qvalidate.tables.cells.numbers import are_row_numbers, is_blank, is_number, is_whole, looks_computed
+from qvalidate.tables.forms.sheets import Row, Sheet
+from qvalidate.tables.layout.columns import Column, Columns, Role
 
 DITTO = ('"', "''", "\u201d", "\u3003", "ditto", "idem")
 
@@ -32,7 +30,7 @@ class Margin:
 
     @property
     def interval_field(self) -> str:
-        """In a table on its side, the row may hold the half-widths of the one above."""
+        """In a transposed table, the row may hold the half-widths of the one above."""
         return next((label.field for label in self.labels if label.field in INTERVAL_FIELDS), "")
 
     @property
@@ -46,10 +44,7 @@ class Margins:
 
     def __init__(self, columns: Columns, rows: Sequence[Row], glossary: Glossary, account: Account) -> None:
         self._columns, self._glossary, self._account = columns, glossary, account
-        first = columns.all[0]
-        counts = [row.cell(0).strip("[],:").removesuffix(".0") for row in rows]
-        self._has_row_numbers = not first.label.text and all(map(str.isdecimal, counts))
-        self._has_row_numbers &= self._has_row_numbers and all(int(b) == int(a) + 1 for a, b in pairwise(counts))
+        self._has_row_numbers = not columns.all[0].label.text and are_row_numbers([row.cell(0) for row in rows])
         self._measures_head_rows = not columns.is_long and not any(column.label.measure for column in columns.all)
 
     def read(self, row: Row) -> Margin:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from qvalidate.tables.labels import Label
+from qvalidate.tables.cells.labels import Label
 
 
 @dataclass(frozen=True)

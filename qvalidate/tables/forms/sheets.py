@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from qvalidate.core.delimited import tidy
 from qvalidate.core.errors import InputError
 from qvalidate.models.text import format_value, plain
-from qvalidate.tables.markup import without_markup
+from qvalidate.tables.cells.markup import without_markup
 
 if TYPE_CHECKING:
     import pandas as pd

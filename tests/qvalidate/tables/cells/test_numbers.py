@@ -4,8 +4,8 @@ import pytest
 
 import qvalidate as qv
 from qvalidate.core.delimited import tidy
-from qvalidate.tables.markup import without_markup
-from qvalidate.tables.numbers import as_saved, parse_number, read_value
+from qvalidate.tables.cells.markup import without_markup
+from qvalidate.tables.cells.numbers import as_saved, parse_number, read_value
 
 PLAIN = [
     *("1.580e-1", "1.580E-01", "1.580D-01", "1.580*^-1", "1.580(-1)", ".1580", "0\u00b71580"),

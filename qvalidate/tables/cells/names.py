@@ -13,6 +13,8 @@ from qvalidate.measures.parser import FUNCTIONS, STATISTICS, Measure
 from qvalidate.models.base import Model
 from qvalidate.models.catalogue import model_class
 
+ASSIGNMENT = r"[^\W\d][\w.]* ?="
+"""This pattern starts an assignment, as in "load=0.9"."""
 SIMULATED = ("simulation", "simulated", "sim", "sim.")
 _FIELDS = {
     "model": "",
@@ -90,6 +92,12 @@ def is_list(model_type: type[Model], name: str) -> bool:
     """Tell whether the parameter is a tuple or a list."""
     field = model_type.model_fields.get(name)
     return field is not None and bool(re.search(r"tuple|list|sequence", str(field.annotation), re.IGNORECASE))
+
+
+def takes_words(model_type: type[Model], name: str) -> bool:
+    """Tell whether the values of a parameter may be words, as those of a policy are."""
+    kinds = re.findall(r"\w+", re.sub(r"\w+\(.*\)", "", str(model_type.model_fields[name].annotation)))
+    return not {"int", "float"} & set(kinds) or "str" in kinds
 
 
 def is_call(text: str) -> bool:

@@ -10,11 +10,12 @@ from enum import Enum, auto
 from itertools import pairwise
 
 from qvalidate.core.errors import InputError, quoted
-from qvalidate.tables.labels import Glossary, Label
-from qvalidate.tables.layout import Section, lacks_corner, row_key
-from qvalidate.tables.names import CASE_NAMES, FIELDS, INTERVAL_FIELDS, key
-from qvalidate.tables.numbers import is_blank, is_number
-from qvalidate.tables.sheets import Row
+from qvalidate.tables.cells.labels import Glossary, Label
+from qvalidate.tables.cells.names import CASE_NAMES, FIELDS, INTERVAL_FIELDS, key
+from qvalidate.tables.cells.numbers import is_blank, is_number
+from qvalidate.tables.forms.sheets import Row
+from qvalidate.tables.layout.row_shapes import is_keyed, lacks_corner, row_key
+from qvalidate.tables.layout.sections import Section
 
 MISSPELT = 0.8
 """A header this similar to a name that we know is a slip."""
@@ -77,13 +78,13 @@ class Columns:
 
 def read_columns(section: Section, glossary: Glossary, *, has_measure: bool) -> Columns:
     """Read a header. `has_measure` says that the caller has named the measure for columns that name none."""
-    rows = [row for row, _ in section.body]
+    rows = section.rows
     width = max(len(row.cells) for row in section.header or rows)
     levels = list(_levels(section.header, glossary, width))
     labels = [_merged([level[index] for level in levels]) for index in range(width)]
     if not section.header and len(rows) > 1 and lacks_corner(rows[0], rows[1]):
         raise InputError("the first row has numbers but no name; say which parameter they are, as --column 1=load")
-    if all(row_key(row, glossary) is None for row in section.header):
+    if not any(is_keyed(row, glossary) for row in section.header):
         positions = [str(index + 1) for index in range(width)]
         labels = [
             glossary.label(at) if glossary.meaning(at) else own for at, own in zip(positions, labels, strict=True)

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from qvalidate.core.errors import InputError, quoted
 from qvalidate.models.base import Model
 from qvalidate.tables.account import Account, question
-from qvalidate.tables.names import FIELDS
-from qvalidate.tables.numbers import is_number, is_whole, parse_number
-from qvalidate.tables.parameters import Setting, holds, resolved
-from qvalidate.tables.subheadings import Subheading
+from qvalidate.tables.cells.names import FIELDS
+from qvalidate.tables.cells.numbers import is_number, is_whole, parse_number
+from qvalidate.tables.layout.subheadings import Subheading
+from qvalidate.tables.values.parameters import Setting, holds, resolved
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,13 @@ from qvalidate.core.delimited import DELIMITERS, SPACES, split_lines
 from qvalidate.core.errors import InputError, quoted
 from qvalidate.core.files import PathLike
 from qvalidate.core.text_files import decode, read_bytes
-from qvalidate.tables.labels import Glossary
-from qvalidate.tables.latex import is_latex, read_latex
-from qvalidate.tables.markup import without_markup
-from qvalidate.tables.numbers import is_number
-from qvalidate.tables.sheets import MAX_BYTES, MAX_ROWS, Row, Sheet, from_frame, limited
-from qvalidate.tables.spaced import spaced_rows
-from qvalidate.tables.workbook import read_workbook
+from qvalidate.tables.cells.labels import Glossary
+from qvalidate.tables.cells.markup import without_markup
+from qvalidate.tables.cells.numbers import is_number
+from qvalidate.tables.forms.latex import is_latex, read_latex
+from qvalidate.tables.forms.sheets import MAX_BYTES, MAX_ROWS, Row, Sheet, from_frame, limited
+from qvalidate.tables.forms.spaced import spaced_rows
+from qvalidate.tables.forms.workbook import read_workbook
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import pairwise
 from statistics import NormalDist
 
 from qvalidate.claims.printed import Claimed, Printed
@@ -61,6 +62,12 @@ def is_number(cell: str) -> bool:
 def is_whole(cell: str) -> bool:
     """Tell whether the cell is a count or a date, which unlike other numbers need not be a result."""
     return bool(re.fullmatch(r"[0-9]+|[0-9]{1,4}([-./])[0-9]{1,2}\1[0-9]{1,4}", cell))
+
+
+def are_row_numbers(cells: Iterable[str]) -> bool:
+    """Tell whether the cells count up by one, as the numbers do that R and pandas print before the rows."""
+    counts = [cell.strip("[],:").removesuffix(".0") for cell in cells]
+    return all(map(str.isdecimal, counts)) and all(int(after) == int(before) + 1 for before, after in pairwise(counts))
 
 
 def looks_computed(cell: str) -> bool:

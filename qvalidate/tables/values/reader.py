@@ -1,73 +1,32 @@
-"""The claimed values of one table. A value that cannot be read is kept, and says why."""
+"""Reading the claimed values of one table. A value that cannot be read is kept, and says why."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
-from qvalidate.claims.printed import Claimed
 from qvalidate.core.decimals import decimal_mark
 from qvalidate.core.errors import Error, InputError, quoted
-from qvalidate.measures.parser import Measure
 from qvalidate.measures.statistics import is_probability
 from qvalidate.models.base import Model
 from qvalidate.models.text import parse_value
-from qvalidate.tables import numbers
 from qvalidate.tables.account import Account, question
-from qvalidate.tables.columns import Column, Columns, Role
-from qvalidate.tables.labels import BRACKETS, Glossary, Label, without_numbering
-from qvalidate.tables.layout import Section, is_comment
-from qvalidate.tables.margins import Margin, Margins, whole_rows
-from qvalidate.tables.names import SIMULATED, measure_of
-from qvalidate.tables.numbers import is_blank, is_number, is_whole
-from qvalidate.tables.parameters import Setting, resolved, split_assignments, takes_words
-from qvalidate.tables.sheets import Row, Sheet
-from qvalidate.tables.subheadings import Subheading
-from qvalidate.tables.subjects import Subject, Subjects
+from qvalidate.tables.cells import numbers
+from qvalidate.tables.cells.labels import BRACKETS, Glossary, Label, without_numbering
+from qvalidate.tables.cells.names import SIMULATED, measure_of, takes_words
+from qvalidate.tables.cells.numbers import is_blank, is_number, is_whole
+from qvalidate.tables.forms.sheets import Row, Sheet
+from qvalidate.tables.layout.columns import Column, Columns, Role
+from qvalidate.tables.layout.margins import Margin, Margins, whole_rows
+from qvalidate.tables.layout.row_shapes import is_comment
+from qvalidate.tables.layout.sections import Section
+from qvalidate.tables.layout.subheadings import Subheading
+from qvalidate.tables.values.parameters import Setting, resolved, split_assignments
+from qvalidate.tables.values.subjects import Subject, Subjects
+from qvalidate.tables.values.value import Statement, TableValue
 
-
-@dataclass(frozen=True)
-class Statement:
-    """What a value says: that this measure of this model is this number."""
-
-    model: Model
-    measure: Measure
-    claimed: Claimed
-    method: str | None
-    options: Mapping[str, Any]
-
-    @property
-    def solution(self) -> tuple[object, ...]:
-        """Statements with equal solutions are answered by solving one model once."""
-        return type(self.model), repr(self.model.parameters), self.method, repr(self.options)
-
-
-@dataclass(frozen=True)
-class TableValue:
-    """One claimed value, as text and, unless there is an `error`, as a statement."""
-
-    sheet: str
-    table: int
-    """This is the first row of values of its table, which tells the tables of a sheet apart."""
-    row: int
-    series: int | None
-    """This is its column, unless each column is one run. Only the runs of one series are pooled."""
-    model: str
-    parameters: str
-    measure: str
-    printed: str
-    remarks: Mapping[str, str] = field(default_factory=dict)
-    statement: Statement | None = None
-    error: str = ""
-    doubts: tuple[str, ...] = ()
-    """The table may mean something else by it, for these reasons. A value with a doubt does not disagree."""
-    words: frozenset[tuple[str, str]] = frozenset()
-    """These labels of it are not understood. Each comes with the name by which --column can explain it."""
-    replication: str = ""
-    unknown_header: str = ""
-    """Its measure is this header, which is either a named quantity or no measure at all."""
+_SETTINGS = "what it sets, as threshold=2 or model=jsq"
 
 
 @dataclass(frozen=True)
@@ -91,7 +50,7 @@ class ValueReader:
         self._glossary, self._account = glossary, account
         self._header_row = section.header[-1].number if section.header else 0
         self._subheadings = [subheadings for _, subheadings in section.body]
-        self._rows = list(whole_rows([row for row, _ in section.body], columns, sheet, glossary))
+        self._rows = list(whole_rows(section.rows, columns, sheet, glossary))
         values = columns.having(Role.VALUES)
         numeric = [index for column in values for index in (column.index, *column.interval.values())]
         cells = [row.cell(index) for row in self._rows for index in (*numeric, columns.position("tolerance"))]
@@ -313,9 +272,6 @@ class ValueReader:
     def _is_named_nearer(self, place: _Place) -> bool:
         in_labels = any(label.measure for label in (place.column.label, *place.margin.labels) if not label.words)
         return in_labels or bool(place.column.label.measure or self._field(place, "measure"))
-
-
-_SETTINGS = "what it sets, as threshold=2 or model=jsq"
 
 
 def _doubt_about_noise(labels: Sequence[Label]) -> list[str]:

@@ -16,10 +16,9 @@ from qvalidate.core.errors import InputError, UnstableError, quoted
 from qvalidate.models.base import Model
 from qvalidate.models.catalogue import build, model_class
 from qvalidate.models.text import assignments, parse_value, plain
-from qvalidate.tables.names import built_in_model, is_call, is_list, key, parameter_of
-from qvalidate.tables.numbers import is_number, parse_number
+from qvalidate.tables.cells.names import ASSIGNMENT, built_in_model, is_call, is_list, key, parameter_of
+from qvalidate.tables.cells.numbers import is_number, parse_number
 
-ASSIGNMENT = r"[^\W\d][\w.]* ?="
 MAX_READINGS = 64
 """Each value with a comma between digits doubles the ways to read a row."""
 SAME_LOAD = 1e-9
@@ -100,12 +99,6 @@ def resolved(name: str, text: str, model_type: type[Model], mark: str | None) ->
         is_list_already = "," in text and mark != ","
         return parameter, text if is_list_already else " ".join([text] * len(default))
     return parameter, text
-
-
-def takes_words(model_type: type[Model], name: str) -> bool:
-    """Tell whether the values of a parameter may be words, as those of a policy are."""
-    kinds = re.findall(r"\w+", re.sub(r"\w+\(.*\)", "", str(model_type.model_fields[name].annotation)))
-    return not {"int", "float"} & set(kinds) or "str" in kinds
 
 
 def holds(model: Model, parameter: str, text: str) -> bool:

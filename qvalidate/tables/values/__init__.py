@@ -1,0 +1,1 @@
+"""From each cell of values to a statement about a model."""
