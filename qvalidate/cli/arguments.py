@@ -16,17 +16,21 @@ from qvalidate.models.base import Model
 from qvalidate.models.catalogue import build
 from qvalidate.models.text import parse_assignments
 
+MAX_CLAIM_BYTES = 10**6
+
 
 def argument(placeholder: str, meaning: str) -> Any:
     return typer.Argument(metavar=placeholder, help=meaning)
 
 
-MAX_CLAIM_BYTES = 10**6
-
-
 def option(placeholder: str, meaning: str, *flags: str) -> Any:
     """Declare an option that takes a value. Without `flags`, it is named after the parameter."""
     return typer.Option(*flags, metavar=placeholder, help=meaning)
+
+
+def switch(flag: str, meaning: str) -> Any:
+    """Declare an option that takes no value, and is off unless it is given."""
+    return typer.Option(flag, help=meaning)
 
 
 ModelName = Annotated[str, argument("MODEL", "A name from `qvalidate models`, or FILE.py:Class.")]
@@ -41,10 +45,11 @@ MethodName = Annotated[
 MethodOptions = Annotated[list[str] | None, option("NAME=VALUE", "An option of the method; repeatable.", "--option")]
 Events = Annotated[float | None, option("N", "State changes or slots, as 1e8. Default: as many as the model needs.")]
 Seed = Annotated[int, option("S", "The same seed gives the same numbers on any number of cores.")]
-Workers = Annotated[int | None, option("N", "Default: all cores.")]
+Workers = Annotated[int | None, option("N", "The number of cores to use. Default: all.")]
+MaxLoad = Annotated[float, option("X", "The highest load of the cases.")]
 FalseAlarm = Annotated[float, option("P", "The most that a right answer risks `disagree`.")]
 Out = Annotated[Path | None, option("DIR", "Write the report here.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+AsJson = Annotated[bool, switch("--json", "Print one JSON object and nothing else.")]
 SolverName = Annotated[
     str | None, option("FILE.py:FUNCTION", "Your solver: a function of the model (or module:function).", "--solver")
 ]

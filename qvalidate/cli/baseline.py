@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -29,10 +30,10 @@ def record(
     solver_command: shared.SolverCommand = None,
     solver_timeout: shared.SolverTimeout = TIMEOUT,
     solver_tolerance: shared.SolverTolerance = SOLVER_TOLERANCE,
-    draws: Annotated[int, shared.option("N", "For each model, besides its examples.")] = command.DRAWS,
+    draws: Annotated[int, shared.option("N", "Drawn cases for each model, besides its examples.")] = command.DRAWS,
     seed: shared.Seed = 0,
-    max_load: Annotated[float, shared.option("X", "The highest load to record.")] = MAX_LOAD,
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    max_load: shared.MaxLoad = MAX_LOAD,
+    force: Annotated[bool, shared.switch("--force", "Replace the file if it exists.")] = False,
     out: shared.Out = None,
     as_json: shared.AsJson = False,
 ) -> Output:
@@ -42,12 +43,19 @@ def record(
     """
     pins = [word for word in words or () if word.partition("=")[0].strip().isidentifier() and "=" in word]
     models = [word for word in words or () if word not in pins]
-    chosen = shared.solver_of(solver, solver_command, solver_timeout)
-    settings: dict[str, Any] = {"draws": draws, "seed": seed, "max_load": max_load, "force": force}
-    settings |= {"parameters": parse_assignments(pins), "solver_tolerance": solver_tolerance}
-    output = reported(
-        lambda progress: command.record(file, models, chosen, **settings, progress=progress), out, RecordingReport, file
+    work = partial(
+        command.record,
+        file,
+        models,
+        shared.solver_of(solver, solver_command, solver_timeout),
+        parameters=parse_assignments(pins),
+        solver_tolerance=solver_tolerance,
+        draws=draws,
+        seed=seed,
+        max_load=max_load,
+        force=force,
     )
+    output = reported(work, out, RecordingReport, file)
     # Writing the file is the job, so the status is 0 also if no second route could confirm some of its values.
     return replace(output, verdict=None) if output.content["file"] else output
 
@@ -69,13 +77,8 @@ def compare(
     Example: qvalidate baseline compare baseline.json --solver mine.py:solve
     """
     chosen = shared.solver_of(solver, solver_command, solver_timeout)
-    return reported(
-        lambda progress: command.compare(file, names or (), chosen, junit=junit, progress=progress),
-        out,
-        DriftReport,
-        file,
-        junit,
-    )
+    work = partial(command.compare, file, names or (), chosen, junit=junit)
+    return reported(work, out, DriftReport, file, junit)
 
 
 app = typer.Typer(help=SUMMARY, no_args_is_help=True, rich_markup_mode=None)

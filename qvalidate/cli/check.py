@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Annotated
 
 import qvalidate as qv
 from qvalidate.cli import arguments as shared
@@ -15,28 +14,23 @@ from qvalidate.models.text import parse_assignments
 from qvalidate.tables.cells.labels import parse_meanings
 from qvalidate.tables.report import TableReport
 
+MODEL_HELP = "For rows that name none: a name from `qvalidate models`, or FILE.py:Class."
+COLUMN_HELP = "What a header means, as 'W_q=E[wait]' or 'cpu=remark'; repeatable."
+REPLICATIONS_HELP = "Pool rows with the same parameters as independent runs."
+
 
 def check(
-    table: Annotated[Path, typer.Argument(metavar="TABLE", help="CSV, xlsx, LaTeX, Markdown or plain text.")],
+    table: Annotated[Path, shared.argument("TABLE", "CSV, xlsx, LaTeX, Markdown or plain text.")],
     parameters: Annotated[
-        list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="Parameters that hold for all rows.")
+        list[str] | None, shared.argument("[NAME=VALUE]...", "Parameters that hold for all rows.")
     ] = None,
-    model: Annotated[
-        str | None,
-        typer.Option("--model", metavar="MODEL", help="For rows that name none: a built-in name, or FILE.py:Class."),
-    ] = None,
-    column: Annotated[
-        list[str] | None,
-        typer.Option(metavar="HEADER=MEANING", help="What a header means, as 'W_q=E[wait]' or 'cpu=remark'."),
-    ] = None,
+    model: Annotated[str | None, shared.option("MODEL", MODEL_HELP, "--model")] = None,
+    column: Annotated[list[str] | None, shared.option("HEADER=MEANING", COLUMN_HELP)] = None,
     measure: Annotated[
-        str | None,
-        typer.Option("--measure", metavar="MEASURE", help="For values whose measure is not named."),
+        str | None, shared.option("MEASURE", "For values whose measure is not named.", "--measure")
     ] = None,
-    replications: Annotated[
-        bool, typer.Option("--replications", help="Pool rows with the same parameters as independent runs.")
-    ] = False,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Read only this sheet or tabular.")] = None,
+    replications: Annotated[bool, shared.switch("--replications", REPLICATIONS_HELP)] = False,
+    sheet: Annotated[str | None, shared.option("NAME", "Read only this sheet or tabular.")] = None,
     false_alarm: shared.FalseAlarm = FALSE_ALARM,
     events: shared.Events = None,
     seed: shared.Seed = 0,
@@ -51,7 +45,18 @@ def check(
 
     Example: qvalidate check waits.csv --model jsq service_rates=1,2
     """
-    settings: dict[str, Any] = {"sheet": sheet, "false_alarm": false_alarm, "events": events, "seed": seed}
-    settings |= {"model": model, "parameters": parse_assignments(parameters or ()), "workers": workers}
-    settings |= {"columns": parse_meanings(column or ()), "measure": measure, "replications": replications}
-    return reported(lambda progress: qv.check(table, **settings, progress=progress), out, TableReport, table)
+    work = partial(
+        qv.check,
+        table,
+        model=model,
+        parameters=parse_assignments(parameters or ()),
+        columns=parse_meanings(column or ()),
+        measure=measure,
+        replications=replications,
+        sheet=sheet,
+        false_alarm=false_alarm,
+        events=events,
+        seed=seed,
+        workers=workers,
+    )
+    return reported(work, out, TableReport, table)

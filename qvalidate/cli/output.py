@@ -40,16 +40,17 @@ class Finished(SystemExit):
 
 
 def reported(
-    work: Callable[[Progress], BaseReport], folder: Path | None, kind: type[BaseReport], *keep: Path | None
+    work: Callable[..., BaseReport], folder: Path | None, kind: type[BaseReport], *keep: Path | None
 ) -> Output:
     """Do the work of a command that has a verdict, and save its report in the folder if there is one.
 
-    The folder is checked first. `keep` are the command's other files, which the report must not replace.
+    `work` takes the keyword `progress`. The folder is checked first.
+    `keep` are the command's other files, which the report must not replace.
     """
     if folder is not None:
         kind.output_folder(folder, list(filter(None, keep))).check()
     with progress_bars() as progress:
-        report = work(progress)
+        report = work(progress=progress)
     return output_of(report, folder and report.save(folder))
 
 

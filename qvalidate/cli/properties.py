@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated
 
 import qvalidate as qv
 from qvalidate.claims.claim import SOLVER_TOLERANCE
@@ -28,7 +29,7 @@ def properties(
     solver_tolerance: shared.SolverTolerance = SOLVER_TOLERANCE,
     examples: Annotated[int, shared.option("N", "Draws, besides the model's own examples.")] = EXAMPLES,
     seed: shared.Seed = 0,
-    max_load: Annotated[float, shared.option("X", "The highest load to draw.")] = MAX_LOAD,
+    max_load: shared.MaxLoad = MAX_LOAD,
     out: shared.Out = None,
     as_json: shared.AsJson = False,
 ) -> Output:
@@ -36,10 +37,15 @@ def properties(
 
     Example: qvalidate properties jsq --solver mine.py:solve
     """
-    chosen, pinned = shared.solver_of(solver, solver_command, solver_timeout), parse_assignments(parameters or ())
-    settings: dict[str, Any] = {"examples": examples, "seed": seed, "max_load": max_load}
-    settings |= {"parameters": pinned, "solver_tolerance": solver_tolerance}
-    settings["claims"] = shared.claims_of(claim_texts, claim_file)
-    return reported(
-        lambda progress: qv.properties(name, chosen, **settings, progress=progress), out, PropertyReport, claim_file
+    work = partial(
+        qv.properties,
+        name,
+        shared.solver_of(solver, solver_command, solver_timeout),
+        parameters=parse_assignments(parameters or ()),
+        claims=shared.claims_of(claim_texts, claim_file),
+        solver_tolerance=solver_tolerance,
+        examples=examples,
+        seed=seed,
+        max_load=max_load,
     )
+    return reported(work, out, PropertyReport, claim_file)

@@ -6,9 +6,7 @@ import logging
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Annotated
 
 from qvalidate.claims.command_solver import TIMEOUT
 from qvalidate.cli import arguments as shared
@@ -27,7 +25,7 @@ def run(
     solver: shared.SolverName = None,
     solver_command: shared.SolverCommand = None,
     solver_timeout: shared.SolverTimeout = TIMEOUT,
-    restart: Annotated[bool, typer.Option("--restart", help="Validate the saved points again.")] = False,
+    restart: Annotated[bool, shared.switch("--restart", "Validate the saved points again.")] = False,
     as_json: shared.AsJson = False,
 ) -> Output:
     """Validate every point of a sweep and write one report. After an interruption, the same command resumes.
@@ -38,8 +36,16 @@ def run(
     if scheduler is not None and not os.environ.get("QVALIDATE_DEBUG"):
         logging.disable()  # Dask logs a lost scheduler as pages of tracebacks; our error says it in a line
     chosen = shared.solver_of(solver, solver_command, solver_timeout)
-    settings: dict[str, Any] = {"scheduler": scheduler, "workers": workers, "restart": restart}
     with progress_bars() as progress:
-        report = run_study(study, folder, model=model, solver=chosen, **settings, progress=progress)
+        report = run_study(
+            study,
+            folder,
+            model=model,
+            solver=chosen,
+            scheduler=scheduler,
+            workers=workers,
+            restart=restart,
+            progress=progress,
+        )
     output = output_of(report, folder / "report.html")
     return replace(output, content={**output.content, "resumed": report.resumed, "notes": report.notes})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -34,9 +34,18 @@ def simulate(
     Example: qvalidate simulate jsq arrival_rate=1.8 --engine simpy -m 'E[sojourn]' --events 2e6
     """
     model = model_of(name, parameters)
-    settings: dict[str, Any] = {"events": events, "precision": precision, "controls": controls, "workers": workers}
-    shown: dict[str, Any] = {"confidence": confidence, "seed": seed}
     with progress_bars() as progress:
-        run = qv.simulate(model, engine, measures=measures, progress=progress, **settings, **shown)
+        run = qv.simulate(
+            model,
+            engine,
+            measures=measures,
+            events=events,
+            precision=precision,
+            confidence=confidence,
+            controls=controls,
+            seed=seed,
+            workers=workers,
+            progress=progress,
+        )
     lengths = {"events": run.events, "too_short": run.too_short, "warm_up": run.warm_up}
-    return Output(*shown_results(run, measures, engine=engine, **lengths, **shown))
+    return Output(*shown_results(run, measures, engine=engine, **lengths, confidence=confidence, seed=seed))

@@ -5,10 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-import typer
-
 import qvalidate as qv
-from qvalidate.cli.arguments import AsJson, Measures, MethodName, MethodOptions, ModelName, Parameters, model_of, option
+from qvalidate.cli.arguments import (
+    AsJson,
+    Measures,
+    MethodName,
+    MethodOptions,
+    ModelName,
+    Parameters,
+    model_of,
+    option,
+    switch,
+)
 from qvalidate.cli.output import Output, progress_bars
 from qvalidate.core.errors import InputError
 from qvalidate.core.estimate import Estimate
@@ -25,7 +33,7 @@ def solve(
     method: MethodName = None,
     settings: MethodOptions = None,
     digits: Annotated[int | None, option("N", "Certify this many digits by ball arithmetic.")] = None,
-    terms: Annotated[bool, typer.Option("--terms", help="Also show the terms of the series.")] = False,
+    terms: Annotated[bool, switch("--terms", "Also show the terms of the series.")] = False,
     as_json: AsJson = False,
 ) -> Output:
     """Compute measures by an analytic method, or by the truncated chain.

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated
 
 import typer
 
@@ -31,8 +32,17 @@ def tails(
 
     Example: qvalidate tails jsq arrival_rate=1.4 --out out/tails
     """
-    model = shared.model_of(name, parameters)
-    claim: dict[str, Any] = {"event": event, "ratio": ratio, "power": power, "constant": constant}
-    settings: dict[str, Any] = {"splitting": splitting, "events": events, "seed": seed, "workers": workers}
-    settings["solver_tolerance"] = solver_tolerance
-    return reported(lambda progress: qv.tails(model, **claim, **settings, progress=progress), out, qv.TailReport)
+    work = partial(
+        qv.tails,
+        shared.model_of(name, parameters),
+        event=event,
+        ratio=ratio,
+        power=power,
+        constant=constant,
+        solver_tolerance=solver_tolerance,
+        splitting=splitting,
+        events=events,
+        seed=seed,
+        workers=workers,
+    )
+    return reported(work, out, qv.TailReport)

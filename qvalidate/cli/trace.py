@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import qvalidate as qv
 from qvalidate.cli import arguments as shared
-from qvalidate.cli.arguments import argument, option
 from qvalidate.cli.output import Output, reported
 from qvalidate.core.errors import InputError, quoted
 from qvalidate.evidence.crosscheck import FALSE_ALARM
 from qvalidate.traces.command import TOLERANCE
 from qvalidate.traces.report import TraceReport
 
+NODES_HELP = "The node or resource that each state variable counts, if there are several."
+
 
 def trace(
-    log: Annotated[Path, argument("LOG", "Delimited text: times and states, Ciw's records or simmer's resources.")],
+    log: Annotated[
+        Path, shared.argument("LOG", "Delimited text: times and states, Ciw's records or simmer's resources.")
+    ],
     model: shared.ModelName,
     parameters: shared.Parameters = None,
-    nodes: Annotated[
-        str | None, option("q1=2,q2=3", "The node or resource that each state variable counts, if there are several.")
-    ] = None,
-    tolerance: Annotated[float, option("X", "The relative precision to which each rate is confirmed.")] = TOLERANCE,
+    nodes: Annotated[str | None, shared.option("q1=2,q2=3", NODES_HELP)] = None,
+    tolerance: Annotated[
+        float, shared.option("X", "The relative precision to which each rate is confirmed.")
+    ] = TOLERANCE,
     measures: shared.Measures = None,
     false_alarm: shared.FalseAlarm = FALSE_ALARM,
     seed: shared.Seed = 0,
@@ -36,12 +40,18 @@ def trace(
 
     Example: qvalidate trace records.csv jsq arrival_rate=1.4 --nodes q1=2,q2=3
     """
-    built = shared.model_of(model, parameters)
-    settings: dict[str, Any] = {"nodes": _nodes(nodes), "measures": measures or None, "false_alarm": false_alarm}
-    settings |= {"seed": seed, "workers": workers}
-    return reported(
-        lambda progress: qv.check_trace(log, built, tolerance, **settings, progress=progress), out, TraceReport, log
+    work = partial(
+        qv.check_trace,
+        log,
+        shared.model_of(model, parameters),
+        tolerance,
+        nodes=_nodes(nodes),
+        measures=measures or None,
+        false_alarm=false_alarm,
+        seed=seed,
+        workers=workers,
     )
+    return reported(work, out, TraceReport, log)
 
 
 def _nodes(text: str | None) -> dict[str, str] | None:

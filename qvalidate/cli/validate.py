@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated
 
 import qvalidate as qv
 from qvalidate.claims.claim import SOLVER_TOLERANCE, TOLERANCE
@@ -49,13 +49,24 @@ def validate(
     model = shared.model_of(name, parameters)
     chosen = shared.solver_of(solver, solver_command, solver_timeout)
     claims = shared.claims_of(claim_texts, claim_file)
-    ours: dict[str, Any] = {"method": method, "method_options": parse_assignments(settings or ())}
-    limits: dict[str, Any] = {"tolerance": tolerance, "solver_tolerance": solver_tolerance, "false_alarm": false_alarm}
-    effort: dict[str, Any] = {"routes": routes, "events": events, "workers": workers}
+    method_options = parse_assignments(settings or ())
 
     def work(progress: Progress) -> qv.Report:
         report = qv.validate(
-            model, measures, chosen, seed, claims=claims, **ours, **limits, **effort, progress=progress
+            model,
+            measures,
+            chosen,
+            seed,
+            claims=claims,
+            method=method,
+            method_options=method_options,
+            routes=routes,
+            tolerance=tolerance,
+            solver_tolerance=solver_tolerance,
+            false_alarm=false_alarm,
+            events=events,
+            workers=workers,
+            progress=progress,
         )
         # A user's model is named by its class, but the command needs FILE.py:Class, as it was typed.
         return replace(report, command=report.command.replace(f" {quote(model.name)} ", f" {quote(name)} ", 1))
