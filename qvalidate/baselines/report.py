@@ -10,7 +10,7 @@ from typing import Any
 from qvalidate.baselines.drift import Comparison, Right
 from qvalidate.core.verdict import Verdict
 from qvalidate.evidence.report import BaseReport, versions_in_words
-from qvalidate.evidence.summary import NOTATION, meanings, named_measures
+from qvalidate.evidence.summary import named_measures, notation, shared_meanings
 from qvalidate.evidence.system import system_blocks
 from qvalidate.evidence.wording import listed, sharpness
 from qvalidate.models.text import describe
@@ -22,7 +22,7 @@ LISTED_CHANGES = 4
 COLUMNS = ("measure", "old", "new", "change", "which is right")
 ON_DRIFT = (
     "A value has drifted if the new one differs from the old by more than their errors. A route that gave neither "
-    "then tells which is right."
+    "then tells which is right. Changes are relative."
 )
 ON_CASES = (
     '"Confirmed" counts the values that an independent route bore out when they were recorded. '
@@ -105,28 +105,28 @@ class DriftReport(BaseReport):
             yield Paragraph(f"Smaller changes in {len(drifted) - LISTED_CASES} more cases; --json lists all.")
 
     def page(self) -> Iterator[Block]:
-        yield from (Heading("What was claimed"), Paragraph(self._claim()), Paragraph(f"{ON_DRIFT} {NOTATION}"))
+        yield from (Heading("What was claimed"), Paragraph(self._claim()), Paragraph(ON_DRIFT))
         yield from system_blocks(*(one.model for one in self.comparisons))
+        if self._drifted():
+            yield from (Heading("Values that have drifted"), self.table(), *self._deciding_routes())
         lines = [_case_line(one) for one in self.comparisons]
         yield Heading("How sharply each case was compared")
         yield from (Table(("case", "solved by", "values", "confirmed", "finding"), lines), Paragraph(ON_CASES))
-        if drifted := self._drifted():
-            known = meanings(*(one.model for one in drifted))
-            routes = dict.fromkeys(change.route for one in drifted for change in one.changes if change.route)
-            legend = [
-                "Changes are relative.",
-                *(f"The route {route} is {known[route]}." for route in routes if route in known),
-            ]
-            yield from (Heading("Values that have drifted"), self.table(), Paragraph(" ".join(legend)))
         yield Paragraph(f"Computed by {versions_in_words()}.")
+
+    def _deciding_routes(self) -> list[Table]:
+        uses = ((one.model, change.route) for one in self.comparisons for change in one.changes if change.route)
+        known = shared_meanings(uses)
+        return [Table(("route", "what it is"), list(known.items()))] if known else []
 
     def _claim(self) -> str:
         measures = [measure for one in self.comparisons for measure in one.case.values]
         count = len(self.comparisons)
         return (
-            f"A solver still gives the stationary values that were recorded in {self.name}, which has "
-            f"{len(measures):,} for {count:,} case{'s' * (count > 1)}: those of {named_measures(measures)}."
-        )
+            f"A solver still gives the values that were recorded in {self.name}, which has "
+            f"{len(measures):,} for {count:,} case{'s' * (count > 1)}: those of {named_measures(measures)}. "
+            f"{notation(measures)}"
+        ).strip()
 
     def _drifted(self) -> list[Comparison]:
         return sorted((one for one in self.comparisons if one.changes), key=lambda one: -one.largest)

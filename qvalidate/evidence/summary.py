@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from qvalidate.core.verdict import Verdict
@@ -21,8 +22,19 @@ SIMULATIONS = {
 }
 NAMED = 12
 """The opening names this many of the measures that were claimed."""
-NOTATION = "E[...] is a mean and P(...) a probability, in steady state; P(0,1) is that of the state (0, 1)."
 
+_NOTATION = {
+    r"\bE\[": "E[...] is a mean",
+    r"\bP\((?![0-9, ]+\))": "P(...) is a probability",
+    r"\bP\([0-9, ]+\)": "P with only numbers in its brackets is the probability of that state",
+    r"\bVar\[": "Var[...] is a variance",
+    r"\bCV\[": "CV[...] is a coefficient of variation",
+    r"\bCov\[": "Cov[...] is a covariance",
+    r"\bCorr\[": "Corr[...] is a correlation",
+    r"\bQuantile\[": "Quantile[x,p] is the p-quantile of x",
+    r"\bRate\[": "Rate[...] is a number of events per unit of time",
+    r"\|": "what follows a bar is a condition",
+}
 _TONES = {
     Status.CONFIRMS: Verdict.AGREE,
     Status.DISAGREES: Verdict.DISAGREE,
@@ -31,19 +43,39 @@ _TONES = {
 }
 
 
-def meanings(*models: Model) -> dict[str, str]:
-    """What each of our routes does, by its name. Where one name stands for several methods, each has its model."""
+def meanings(model: Model) -> dict[str, str]:
+    """What each of our routes does, by its name."""
+    return {**{method.name: method.summary for method in methods_of(model)}, **SIMULATIONS}
+
+
+def shared_meanings(uses: Iterable[tuple[Model, str]]) -> dict[str, str]:
+    """The same for routes that were used on many models. Where one name stands for several methods, each has its model.
+
+    Only one model of each kind is asked about a route, since listing its methods may take a third of a second.
+    """
+    examples: dict[tuple[type[Model], str], Model] = {}
+    for model, route in uses:
+        examples.setdefault((type(model), route), model)
+    distinct = {id(model): model for model in examples.values()}
+    known = {identity: meanings(model) for identity, model in distinct.items()}
     owners: dict[str, dict[str, str]] = {}
-    for model in models:
-        for method in methods_of(model):
-            owners.setdefault(method.name, {}).setdefault(method.summary, model.name)
+    for (_, route), model in examples.items():
+        if summary := known[id(model)].get(route):
+            owners.setdefault(route, {}).setdefault(summary, model.name)
 
     def in_words(by_summary: Mapping[str, str]) -> str:
         if len(by_summary) == 1:
             return next(iter(by_summary))
         return "; ".join(f"for {name}, {summary}" for summary, name in by_summary.items())
 
-    return {**{name: in_words(by_summary) for name, by_summary in owners.items()}, **SIMULATIONS}
+    return {route: in_words(by_summary) for route, by_summary in owners.items()}
+
+
+def notation(measures: Iterable[str]) -> str:
+    """A sentence that explains the signs in these measures. It is empty if they are all named quantities."""
+    text = " ".join(set(measures))
+    parts = [words for pattern, words in _NOTATION.items() if re.search(pattern, text)]
+    return f"{wording.joined(parts)}; all are in steady state." if parts else ""
 
 
 def named_measures(measures: Iterable[str]) -> str:
@@ -90,12 +122,13 @@ def measure_table(rows: Iterable[Row]) -> Table:
 def measure_blocks(rows: Sequence[Row], tolerance: float) -> list[Block]:
     """Return that table under its heading, with a paragraph on how to read it."""
     legend = (
-        f"{NOTATION} The intervals are those of the verdict, which hold for all rows together. "
+        f"{notation(row.measure for row in rows)} "
+        "The intervals are those of the verdict, which hold for all rows together. "
         '"Detects" is the smallest relative error in the claim that the row could have shown. '
         f"A route confirms a value if its whole interval lies within {100 * tolerance:g}% of the claim; "
         "one whose interval meets the claim but is wider is consistent with it."
     )
-    return [Heading("Measures by route"), measure_table(rows), Paragraph(legend)] if rows else []
+    return [Heading("Measures by route"), measure_table(rows), Paragraph(legend.strip())] if rows else []
 
 
 def _cells(row: Row) -> list[Cell | str]:
@@ -120,7 +153,7 @@ def _finding(rows: Sequence[Row]) -> Cell:
 
     errors = [error for error in map(open_error, rows) if error is not None]
     sharpness = wording.sharpness(max(errors)) if errors else ""
-    others = f", and agrees with {len(errors):,} {sharpness}" if errors else ""
+    others = f", and agrees with {len(errors):,} other{'s' * (len(errors) > 1)} {sharpness}" if errors else ""
     if wrong := count(Status.DISAGREES):
         return Cell(f"contradicts {share(wrong)}{others}", Verdict.DISAGREE)
     if conflicts := count(Status.CONFLICTS):

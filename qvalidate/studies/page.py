@@ -14,7 +14,7 @@ from qvalidate.claims.formulas.statements import read_statements
 from qvalidate.core.verdict import Verdict, overall
 from qvalidate.evidence.comparison import measure_verdict
 from qvalidate.evidence.report import versions_in_words
-from qvalidate.evidence.summary import NOTATION, claim_blocks, meanings, route_blocks
+from qvalidate.evidence.summary import claim_blocks, notation, route_blocks, shared_meanings
 from qvalidate.evidence.system import system_blocks
 from qvalidate.evidence.theorems.relations import AUTHOR
 from qvalidate.evidence.wording import joined
@@ -60,13 +60,16 @@ def page(results: Results) -> Iterator[Block]:
     study = results.study
     if study.description:
         yield Paragraph(study.description)
-    stable = [entry.point for entry in results.entries if not entry.point.unstable]
-    models = [build(point.model_type, point.parameters) for point in stable]
-    rows, known = [row for entry in results.entries for row in entry.outcome.rows], meanings(*models)
+    stable = [entry for entry in results.entries if not entry.point.unstable]
+    models = [build(entry.point.model_type, entry.point.parameters) for entry in stable]
+    rows = [row for entry in stable for row in entry.outcome.rows]
+    known = shared_meanings(
+        (model, row.route) for model, entry in zip(models, stable, strict=True) for row in entry.outcome.rows
+    )
     of_solvers = list(claim_blocks([row for row in rows if row.route != AUTHOR], known))
     yield from of_solvers or [Heading("What was claimed")]
     yield from _formulas(results)
-    yield Paragraph(f"{_extent(results)} {NOTATION}")
+    yield Paragraph(f"{_extent(results)} {notation(row.measure for row in rows)}".strip())
     yield from system_blocks(*models)
     yield from route_blocks(rows, None, known)
     yield from summary(results)
@@ -106,7 +109,8 @@ def _formulas(results: Results) -> Iterator[Block]:
     lines = [line for series in results.study.series for line in read_statements(series.claims or ())]
     for text, statement in {line.text: line for line in lines}.items():
         tally = results.claims.get(text, Counter())
-        remark = f"Points: {', '.join(f'{verdict} {count:,}' for verdict, count in tally.items())}." if tally else ""
+        counts = [f"{verdict} at {count:,} point{'s' * (count > 1)}" for verdict, count in tally.items()]
+        remark = f"The verdict is {joined(counts)}." if tally else ""
         yield Formula(
             typeset(statement), text, overall(map(Verdict, tally)) if tally else None, remark, "Over the study"
         )

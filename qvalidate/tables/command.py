@@ -118,7 +118,9 @@ def check(
     unknown = {value.unknown_header for value in contents.values} - computed - {""}
     rulings = [ruling for value, ruling in ruled if value.unknown_header not in unknown]
     contents = contents.without(unknown)
-    rows = tuple(_row(value, ruling) for value, ruling in zip(contents.values, rulings, strict=True))
+    models = {value.statement.system: value.statement.model for value in contents.values if value.statement}
+    cases = {system: case for case, system in enumerate(models)}
+    rows = tuple(_row(value, ruling, cases) for value, ruling in zip(contents.values, rulings, strict=True))
     if not rows:
         raise InputError(f"the table names no measure. Of {contents.unjudged[0].what}: {contents.unjudged[0].reason}")
     if all(row.is_bad_input for row in rows):
@@ -128,7 +130,6 @@ def check(
     report = TableReport.of(
         path.name if path else "DataFrame", rows, tuple(contents.notes), seed, tuple(contents.unjudged)
     )
-    models = {value.statement.solution: value.statement.model for value in contents.values if value.statement}
     return replace(report, models=tuple(models.values()), inputs=(path.absolute(),) if path else ())
 
 
@@ -195,7 +196,7 @@ def _too_many_misses(
         yield from ((index, replace(rulings[index], verdict=Verdict.INCONCLUSIVE, message=message)) for index in missed)
 
 
-def _row(value: TableValue, ruling: Ruling) -> CheckedRow:
+def _row(value: TableValue, ruling: Ruling, cases: Mapping[tuple[object, ...], int]) -> CheckedRow:
     """A value that may mean something else does not disagree; its finding asks what it means."""
     if value.doubts and ruling.verdict is Verdict.DISAGREE:
         message = " ".join(["As it was read, it is not right.", *dict.fromkeys(value.doubts)])
@@ -208,6 +209,7 @@ def _row(value: TableValue, ruling: Ruling) -> CheckedRow:
     if value.statement is None or ruling.is_bad_input:
         return row
     claimed, right = value.statement.claimed, ruling.right
+    row = replace(row, case=cases[value.statement.system])
     row = replace(row, value=claimed.number.value, half_width=claimed.half_width.value if claimed.half_width else None)
     if right:
         digits = None if claimed.relation else correct_digits(claimed.number, right)

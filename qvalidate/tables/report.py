@@ -11,9 +11,10 @@ from typing import Any
 
 from qvalidate.core.estimate import Estimate, Kind
 from qvalidate.core.verdict import Verdict, overall
+from qvalidate.evidence import drawing
 from qvalidate.evidence.comparison import Row
 from qvalidate.evidence.report import BaseReport, versions_in_words
-from qvalidate.evidence.summary import NOTATION, meanings, named_measures, route_blocks
+from qvalidate.evidence.summary import named_measures, notation, route_blocks, shared_meanings
 from qvalidate.evidence.system import diagram_blocks, system_blocks
 from qvalidate.models.base import Model
 from qvalidate.render.document import Block, Cell, Heading, Paragraph, Table
@@ -58,6 +59,8 @@ class CheckedRow:
     """The cells of the columns that are not judged, by their headers."""
     sheet: str = ""
     """Its sheet or its tabular, if the file has several."""
+    case: int | None = field(default=None, repr=False)
+    """The position of its model in the `models` of the report."""
     evidence: tuple[Row, ...] = field(default=(), repr=False)
     """What each route says about it. It is empty where the verdict is not theirs, as for a value in doubt."""
 
@@ -88,6 +91,7 @@ class TableReport(BaseReport):
     """A verdict on a table, and one on each of its values, in the table's order."""
 
     format = "qvalidate-check"
+    pictures = (drawing.NAME,)
 
     name: str
     rows: tuple[CheckedRow, ...]
@@ -136,7 +140,9 @@ class TableReport(BaseReport):
     def page(self) -> Iterator[Block]:
         yield from (Heading("What was claimed"), Paragraph(self._claim()), Paragraph(EXPLANATION))
         yield from system_blocks(*self.models)
-        yield from route_blocks([one for row in self.rows for one in row.evidence], None, meanings(*self.models))
+        said = [(self.models[row.case], one) for row in self.rows if row.case is not None for one in row.evidence]
+        known = shared_meanings((model, one.route) for model, one in said)
+        yield from route_blocks([one for _, one in said], None, known)
         if findings := self._findings():
             yield from (Heading("Findings"), *findings)
         yield from (Heading("Every value"), self.table(), *map(Paragraph, (ON_COLUMNS, *self.notes)))
@@ -145,12 +151,10 @@ class TableReport(BaseReport):
         yield Paragraph(f"Computed with the seed {self.seed}, by {versions_in_words()}.")
 
     def _claim(self) -> str:
-        read = [row for row in self.rows if not row.is_bad_input]
-        values = f"{len(read):,} stationary values" if len(read) > 1 else "the stationary value"
+        measures = [row.measure for row in self.rows if not row.is_bad_input]
+        values = f"{len(measures):,} values" if len(measures) > 1 else "the value"
         cases = f", in {len(self.models):,} cases" if len(self.models) > 1 else ""
-        return (
-            f"The table {self.name} gives {values} of {named_measures(row.measure for row in read)}{cases}. {NOTATION}"
-        )
+        return f"The table gives {values} of {named_measures(measures)}{cases}. {notation(measures)}".strip()
 
     def _findings(self) -> list[Table]:
         return [*_message_table(self.rows), *_unjudged_table(self.unjudged)]

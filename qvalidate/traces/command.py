@@ -118,7 +118,7 @@ def check_trace(
     opening = f"The log has {path.rows:,} rows of {path.form.name}{f', in {runs:,} replications' * (runs > 1)}."
     closing = ["The order of service and the customers' times are not tested."] if model.customer_variables else []
     return TraceReport(
-        title=f"{path.name} against {describe(model)}",
+        title=f"Test of {path.name} against {describe(model)}",
         verdict=verdict,
         reason=reason,
         inputs=(Path(log).absolute(),) if isinstance(log, str | os.PathLike) else (),

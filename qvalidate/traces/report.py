@@ -111,9 +111,9 @@ class TraceReport(BaseReport):
     def page(self) -> Iterable[Block]:
         yield Heading("What was claimed")
         yield Paragraph(
-            f"A simulator follows the system below. The evidence is {self.log['name']}, its record of "
-            f"{self.log['rows']:,} rows. Each step in it must be one that the model has, and must come at the model's "
-            f"rate. To agree, the overall rate of every move must be confirmed to {percent(self.tolerance)}."
+            f"A simulator follows the system below. The evidence is its log of {self.log['rows']:,} rows. "
+            "Each step in it must be one that the model has, and must come at the model's rate. "
+            f"To agree, the overall rate of every move must be confirmed to {percent(self.tolerance)}."
         )
         yield from system_blocks(self.model)
         if self.steps.moves:
@@ -123,8 +123,9 @@ class TraceReport(BaseReport):
             caption = f"The path of the first replication, at {len(self.path):,} evenly spaced events."
             yield Heading("Path")
             yield Picture("path", caption, partial(plot_path, self.model.state_variables, self.path))
-        yield from route_blocks(self._answers(), None, meanings(self.model))
-        yield from measure_blocks(self._answers(), self.tolerance)
+        if self.rows:
+            yield from route_blocks(self._answers(), None, meanings(self.model))
+            yield from measure_blocks(self._answers(), self.tolerance)
         yield Heading("Notes")
         yield from map(Paragraph, (*self.notes, f"Computed by {versions_in_words()}."))
 

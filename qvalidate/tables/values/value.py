@@ -22,9 +22,14 @@ class Statement:
     options: Mapping[str, Any]
 
     @property
+    def system(self) -> tuple[object, ...]:
+        """Statements with equal systems are about one model."""
+        return type(self.model), repr(self.model.parameters)
+
+    @property
     def solution(self) -> tuple[object, ...]:
         """Statements with equal solutions are answered by solving one model once."""
-        return type(self.model), repr(self.model.parameters), self.method, repr(self.options)
+        return *self.system, self.method, repr(self.options)
 
 
 @dataclass(frozen=True)
