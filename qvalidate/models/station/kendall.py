@@ -105,6 +105,10 @@ class KendallStation(Station):
         text = f"deterministic({1 / rate!r})" if letter == "D" else f"erlang(phases={letter[1:]}, mean={1 / rate!r})"
         return replace(as_clock(text), name=name)
 
+    def _with_capacity(self, capacity: int) -> Station:
+        """The name may fix the capacity, so the other station has a name that leaves it open."""
+        return _class_of(replace(self.kendall, capacity="K"))(**{**self.parameters, "capacity": capacity})
+
     def check(self) -> None:
         kendall = self.kendall
         fixed = {**kendall.numbers, **({"capacity": self.servers} if kendall.capacity == "c" else {})}

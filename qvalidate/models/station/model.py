@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 from pydantic import Field
 
@@ -194,10 +194,13 @@ class Station(Model):
             Identity("flow of customers", "Rate[departure]+Rate[abandoned]+Rate[lost]", self._rates["arrival_rate"]),
         )
 
-    def look_alikes(self) -> Sequence[tuple[str, Self]]:
+    def look_alikes(self) -> Sequence[tuple[str, Station]]:
         if not self.capacity:
             return ()
-        return [("a capacity that leaves out those in service", self.replace(capacity=self.capacity + self.servers))]
+        return [("a capacity that leaves out those in service", self._with_capacity(self.capacity + self.servers))]
+
+    def _with_capacity(self, capacity: int) -> Station:
+        return self.replace(capacity=capacity)
 
     @classmethod
     def draw(cls, choose: Chooser) -> dict[str, Any]:

@@ -184,3 +184,12 @@ def test_the_command(tmp_path):
 def test_the_command_loads_a_model_that_its_argument_names(tmp_path):
     (tmp_path / "t.csv").write_text("arrival_rate,E[q]\n0.75,3.000\n1/3,0.5000\n")
     assert run(tmp_path / "t.csv", "--model", f"{__file__}:SingleQueue").exit_code == 0
+
+
+@pytest.mark.parametrize(("name", "servers"), [("M/M/1/1", {}), ("M/M/c/c", {"servers": 1})])
+def test_a_wrong_value_disagrees_where_the_name_fixes_the_capacity(name, servers):
+    """At load 1/2 the server is idle with probability 2/3, and with 4/7 if one customer may wait."""
+    table = pd.DataFrame({"arrival_rate": [1], "service_rate": [2], "P(q=0)": ["0.5714"]})
+    (row,) = check(table, model=name, parameters=servers).rows
+    assert (row.verdict, row.right.value) == ("disagree", pytest.approx(2 / 3))
+    assert "a capacity that leaves out those in service" in row.message
