@@ -108,7 +108,8 @@ class DriftReport(BaseReport):
         yield from (Heading("What was claimed"), Paragraph(self._claim()), Paragraph(ON_DRIFT))
         yield from system_blocks(*(one.model for one in self.comparisons))
         if self._drifted():
-            yield from (Heading("Values that have drifted"), self.table(), *self._deciding_routes())
+            yield from (Heading("Values that have drifted"), self.table())
+            yield from self._deciding_routes()
         lines = [_case_line(one) for one in self.comparisons]
         yield Heading("How sharply each case was compared")
         yield from (Table(("case", "solved by", "values", "confirmed", "finding"), lines), Paragraph(ON_CASES))

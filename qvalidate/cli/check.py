@@ -11,6 +11,7 @@ from qvalidate.cli import arguments as shared
 from qvalidate.cli.output import Output, reported
 from qvalidate.evidence.crosscheck import FALSE_ALARM
 from qvalidate.models.text import parse_assignments
+from qvalidate.routes.simulation import as_events
 from qvalidate.tables.cells.labels import parse_meanings
 from qvalidate.tables.report import TableReport
 
@@ -55,7 +56,7 @@ def check(
         replications=replications,
         sheet=sheet,
         false_alarm=false_alarm,
-        events=events,
+        events=as_events(events),
         seed=seed,
         workers=workers,
     )

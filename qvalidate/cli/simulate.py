@@ -10,6 +10,7 @@ import qvalidate as qv
 from qvalidate.cli.arguments import AsJson, Events, Measures, ModelName, Parameters, Seed, Workers, model_of, option
 from qvalidate.cli.output import Output, progress_bars
 from qvalidate.cli.solve import shown_results
+from qvalidate.routes.simulation import as_events
 
 
 def simulate(
@@ -39,7 +40,7 @@ def simulate(
             model,
             engine,
             measures=measures,
-            events=events,
+            events=as_events(events),
             precision=precision,
             confidence=confidence,
             controls=controls,

@@ -11,6 +11,7 @@ import qvalidate as qv
 from qvalidate.claims.claim import SOLVER_TOLERANCE
 from qvalidate.cli import arguments as shared
 from qvalidate.cli.output import Output, reported
+from qvalidate.routes.simulation import as_events
 
 
 def tails(
@@ -41,7 +42,7 @@ def tails(
         constant=constant,
         solver_tolerance=solver_tolerance,
         splitting=splitting,
-        events=events,
+        events=as_events(events),
         seed=seed,
         workers=workers,
     )

@@ -15,6 +15,7 @@ from qvalidate.core.workers import Progress
 from qvalidate.evidence.crosscheck import FALSE_ALARM
 from qvalidate.models.text import parse_assignments
 from qvalidate.routes.registry import route_families
+from qvalidate.routes.simulation import as_events
 
 ROUTES_HELP = f"Use only these routes ({', '.join(route_families())}); repeatable."
 
@@ -64,7 +65,7 @@ def validate(
             tolerance=tolerance,
             solver_tolerance=solver_tolerance,
             false_alarm=false_alarm,
-            events=events,
+            events=as_events(events),
             workers=workers,
             progress=progress,
         )

@@ -16,7 +16,6 @@ from qvalidate.evidence.comparison import measure_verdict
 from qvalidate.evidence.report import versions_in_words
 from qvalidate.evidence.summary import claim_blocks, notation, route_blocks, shared_meanings
 from qvalidate.evidence.system import system_blocks
-from qvalidate.evidence.theorems.relations import AUTHOR
 from qvalidate.evidence.wording import joined
 from qvalidate.models.catalogue import build
 from qvalidate.models.text import assignments, format_value
@@ -57,6 +56,8 @@ def summary(results: Results) -> Iterator[Block]:
 
 
 def page(results: Results) -> Iterator[Block]:
+    from qvalidate.evidence.theorems.relations import AUTHOR  # it loads flint
+
     study = results.study
     if study.description:
         yield Paragraph(study.description)

@@ -144,8 +144,10 @@ class TableReport(BaseReport):
         known = shared_meanings((model, one.route) for model, one in said)
         yield from route_blocks([one for _, one in said], None, known)
         if findings := self._findings():
-            yield from (Heading("Findings"), *findings)
-        yield from (Heading("Every value"), self.table(), *map(Paragraph, (ON_COLUMNS, *self.notes)))
+            yield Heading("Findings")
+            yield from findings
+        yield from (Heading("Every value"), self.table())
+        yield from map(Paragraph, (ON_COLUMNS, *self.notes))
         if len(self.models) == 1:
             yield from diagram_blocks(self.models[0])
         yield Paragraph(f"Computed with the seed {self.seed}, by {versions_in_words()}.")
