@@ -45,6 +45,15 @@ _NUMBERING = re.compile(
     r"(?:[0-9][0-9.]*|[ivx]+|[a-z])\b|\(?[a-z0-9]\))",
     re.IGNORECASE,
 )
+_PERCENT = r"(?:%|per ?cent(?:ages?)?\b)"
+_IN_PERCENT = re.compile(
+    rf"[(\[](?:in )?{_PERCENT}[)\]]|(?:^|,? )(?:in|as) {_PERCENT}|(?:^|(?<![0-9]) )%$", re.IGNORECASE
+)
+"""This says that other numbers are in percent. The sign after a number, as in "good to 0.1 %", does not."""
+_FACTOR = re.compile(
+    r"(?:(?<![0-9] )(?<![0-9a-z])[x*\u00d7]|\b(?:times|by|units of)) ?10(?: ?\^|0+\b(?![.,]?[0-9%]))|\u2030"
+)
+"""This says that other numbers are scaled, as "x 10^3" and "multiplied by 100" do. In "2 x 10^6" it is part of one."""
 _FILLERS = ("", "and", "with", "for", "at")
 
 
@@ -71,6 +80,11 @@ class Label:
     def is_name(self) -> bool:
         """Whether it names a parameter, a field or a measure."""
         return bool(self.parameter or self.field or self.measure)
+
+    @property
+    def mentions_scale(self) -> bool:
+        """Whether it speaks of percent or of a power of ten, and may mean other numbers than those of its measure."""
+        return (self.in_percent and bool(self.words or not self.measure)) or bool(_FACTOR.search(self.words))
 
     @property
     def only_assigns(self) -> bool:
@@ -136,7 +150,7 @@ class Glossary:
             return Label(is_remark=True, is_declared=True)
         if is_call(text) and "=" in text and not has_statistic(text) and not self._name(text.partition("(")[0]):
             return Label(words=text)  # it is the value of a parameter, and its arguments are not the model's
-        text, percents = re.subn(r"[(\[](in )?%[)\]]|,? in %|^%$| %$", " ", text)
+        text, percents = _IN_PERCENT.subn(" ", text)
         measure, text = _take_measure(text)
         assignments, text = self._take_assignments(text)
         if assignments or measure:
@@ -201,6 +215,11 @@ def _split_meaning(option: str) -> tuple[str, str]:
         if header and meaning and bracket_depth(header) <= 0:
             return header, meaning
     raise InputError(f"expected HEADER=MEANING, as --column 'W_q=E[wait]', not {quoted(option)}")
+
+
+def is_percent_sign(text: str) -> bool:
+    """Tell whether the text only says "in percent", as a row of units under a header may."""
+    return bool(_IN_PERCENT.fullmatch(text.strip()))
 
 
 def has_statistic(text: str) -> bool:

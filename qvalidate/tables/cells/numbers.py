@@ -117,6 +117,23 @@ def read_value(cell: str, mark: str | None, *, is_probability: bool = False, bra
     return Reading(Claimed(parse_number("value", cell, mark)))
 
 
+def with_percent_sign(cell: str) -> str:
+    """Put the sign after the number of a cell, as in "0.1% + rounding", unless the cell has one."""
+    return cell if "%" in cell else re.sub(r"^(.*[0-9])", r"\1%", cell)
+
+
+def from_percent(claimed: Claimed) -> Claimed:
+    """Return what a cell claims whose numbers are all in percent, as its header says."""
+
+    def hundredth(number: Printed) -> Printed:
+        value, unit = (float(Decimal(repr(part)).scaleb(-2)) for part in (number.value, number.unit))
+        return replace(number, value=value, unit=unit)
+
+    return replace(
+        claimed, number=hundredth(claimed.number), half_width=claimed.half_width and hundredth(claimed.half_width)
+    )
+
+
 def with_width(claimed: Claimed, cell: str, field: str, mark: str | None, *, is_relative: bool = False) -> Claimed:
     """Add a `half_width` or a `standard_error` to a value. The cell may also give both ends of the interval."""
     if claimed.half_width:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from qvalidate.core.delimited import tidy
-from qvalidate.tables.cells.labels import Glossary, without_numbering
+from qvalidate.tables.cells.labels import Glossary, is_percent_sign, without_numbering
 from qvalidate.tables.cells.markup import without_markup
 from qvalidate.tables.cells.names import built_in_model
 from qvalidate.tables.cells.numbers import are_row_numbers, is_blank, is_number
@@ -71,7 +71,8 @@ def spaced_rows(texts: Sequence[tuple[int, str]], glossary: Glossary) -> Iterato
 
 def _is_rule(text: str) -> bool:
     """The types that R prints under a header, as <dbl>, say no more than a rule does."""
-    return not re.search(r"[^\W_]", re.sub(r"<[a-z]{3,5}>", "", text))
+    has_letters = re.search(r"[^\W_]", re.sub(r"<[a-z]{3,5}>", "", text))
+    return not has_letters and not any(map(is_percent_sign, text.split()))
 
 
 def _starts_table(line: _Line, previous: _Line, glossary: Glossary) -> bool:

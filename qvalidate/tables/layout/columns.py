@@ -12,7 +12,7 @@ from itertools import pairwise
 from qvalidate.core.errors import InputError, quoted
 from qvalidate.tables.cells.labels import Glossary, Label
 from qvalidate.tables.cells.names import CASE_NAMES, FIELDS, INTERVAL_FIELDS, key
-from qvalidate.tables.cells.numbers import is_blank, is_number
+from qvalidate.tables.cells.numbers import is_blank, is_number, with_percent_sign
 from qvalidate.tables.forms.sheets import Row
 from qvalidate.tables.layout.row_shapes import is_keyed, lacks_corner, row_key
 from qvalidate.tables.layout.sections import Section
@@ -135,7 +135,7 @@ def _levels(header: Sequence[Row], glossary: Glossary, width: int) -> Iterator[l
 
 
 def _assigning(name: Label, cell: str) -> Label:
-    text = cell + "%" * (name.in_percent and "%" not in cell)
+    text = with_percent_sign(cell) if name.in_percent else cell
     return Label(f"{name.text}={cell}", assignments=((name.parameter or name.field, text),))
 
 

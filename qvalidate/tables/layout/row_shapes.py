@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from qvalidate.core.delimited import SPREADSHEET_ERROR
-from qvalidate.tables.cells.labels import Glossary, Label, has_statistic, without_numbering
+from qvalidate.tables.cells.labels import Glossary, Label, has_statistic, is_percent_sign, without_numbering
 from qvalidate.tables.cells.names import INTERVAL_FIELDS, built_in_model, is_call
 from qvalidate.tables.cells.numbers import is_number, is_whole
 from qvalidate.tables.forms.sheets import Row
@@ -26,7 +26,7 @@ _BETWEEN_CELLS = re.compile(r"[ ;|]+|,(?![0-9]+(?![0-9.]))")
 
 def is_rule(row: Row) -> bool:
     """Tell whether a row is there for the eye only."""
-    return all(_NOTHING.fullmatch(cell) for cell in row.cells)
+    return all(_NOTHING.fullmatch(cell) and not is_percent_sign(cell) for cell in row.cells)
 
 
 def is_comment(row: Row) -> bool:

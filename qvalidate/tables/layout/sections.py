@@ -88,13 +88,17 @@ class _SectionReader:
         """Return the tables. The lines that still wait are footnotes, which may speak of the last table."""
         self._close()
         footnotes = self._lines.read([*self._titles, *self._texts], are_titles=True)
-        settings = [replace(line, is_in_reach=False) for line in footnotes if line.label.assignments]
         if not self._sections:
-            for line in settings:
+            for line in (line for line in footnotes if line.label.assignments):
                 self._account.leave_out_setting(line.row, quoted(line.label.text), is_prose=bool(line.label.words))
             return []
         for line in footnotes:
             self._account.note(f"Row {line.row} is taken as a remark.")
+        settings = [
+            replace(line, is_in_reach=False)
+            for line in footnotes
+            if line.label.assignments or line.label.mentions_scale
+        ]
         last = self._sections[-1]
         last.body = [(row, (*settings, *subheadings)) for row, subheadings in last.body]
         return self._sections

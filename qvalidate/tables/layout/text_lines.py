@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qvalidate.tables.account import Account
-from qvalidate.tables.cells.labels import Glossary, Label
-from qvalidate.tables.cells.numbers import is_number, looks_computed
+from qvalidate.tables.cells.labels import Glossary, Label, is_percent_sign
+from qvalidate.tables.cells.numbers import is_number, looks_computed, with_percent_sign
 from qvalidate.tables.forms.sheets import Row
 from qvalidate.tables.layout.row_shapes import is_comment, is_keyed, is_prose, may_hold_results
 from qvalidate.tables.layout.subheadings import Subheading
@@ -39,10 +39,11 @@ class TextLines:
         has_values = others and (is_keyed(row, self.glossary) or all(map(is_number, others)))
         if not has_values or name.assignments or name.measure or is_prose(row, self.glossary) or is_comment(row):
             separator = "," if self.delimiter == "," else ", "
-            return self.glossary.label(separator.join([first.lstrip("# "), *others]))
+            line = self.glossary.label(separator.join([first.lstrip("# "), *others]))
+            return replace(line, in_percent=True) if any(map(is_percent_sign, others)) else line
         if name.is_remark:
             return name
-        values = " ".join(others)
+        values = " ".join(map(with_percent_sign, others) if name.in_percent else others)
         return Label(f"{first} = {values}", assignments=((name.parameter or name.field or first, values),))
 
     def _account_for(self, row: Row, label: Label) -> None:

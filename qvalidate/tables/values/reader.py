@@ -63,11 +63,12 @@ class ValueReader:
         reader = Margins(self._columns, self._rows, self._glossary, self._account)
         read = [(row, reader.read(row), lines) for row, lines in zip(self._rows, self._subheadings, strict=True)]
         read = [(row, margin, lines) for row, margin, lines in read if not self._is_left_out(row, margin)]
-        widths: dict[str, Row] = {}
+        # In a transposed table the half-widths stand in rows under their values, so the rows are taken upwards.
+        widths: dict[str, tuple[Row, Margin]] = {}
         places: list[list[_Place]] = []
         for position, (row, margin, lines) in reversed(list(enumerate(read))):
             if margin.interval_field and position and margin.interval_field not in widths:
-                widths[margin.interval_field] = row
+                widths[margin.interval_field] = row, margin
             else:
                 places.append(list(self._places(row, margin, lines, widths)))
                 widths = {}
@@ -90,19 +91,24 @@ class ValueReader:
         return remark is not None
 
     def _places(
-        self, row: Row, margin: Margin, lines: Sequence[Subheading], widths: Mapping[str, Row]
+        self, row: Row, margin: Margin, lines: Sequence[Subheading], widths: Mapping[str, tuple[Row, Margin]]
     ) -> Iterator[_Place]:
         columns = self._columns.having(Role.VALUES)
         is_reported = self._columns.is_long or not any(row.cell(column.index) for column in columns)
         for column in columns:
-            interval = {name: row.printed(index) for name, index in column.interval.items()}
-            interval |= {name: below.printed(column.index) for name, below in widths.items()}
+            interval = {name: self._cell(row, index) for name, index in column.interval.items()}
+            for name, (below, its_margin) in widths.items():
+                interval[name] = _in_percent(below.printed(column.index), its_margin.labels)
             interval = {name: cell for name, cell in interval.items() if not is_blank(cell)}
             has_stray = column is columns[0] and (row.is_ragged or any(row.cells[self._columns.width :]))
             if interval or has_stray or not is_blank(row.cell(column.index)) or (is_reported and column is columns[0]):
                 own = [Subheading(replace(column.label, words=""), self._header_row, is_title=False)]
                 own += [Subheading(label, row.number, is_title=bool(label.words)) for label in margin.labels]
                 yield _Place(row, column, margin, (*lines, *own), interval)
+
+    def _cell(self, row: Row, index: int) -> str:
+        """Return a cell as it is printed, with the percent sign that its header may have."""
+        return _in_percent(row.printed(index), [self._columns.all[index].label])
 
     def _value(self, place: _Place) -> TableValue:
         row, column = place.row, place.column
@@ -221,13 +227,18 @@ class ValueReader:
         if not measure:
             raise InputError("the measure is missing; fill it in, or give --measure (measure= in Python)")
         parsed = measure_of(measure, model)
-        labels = [place.column.label, *place.margin.labels]
+        labels = _unit_labels(place, measure)
         interval = {name: _in_percent(text, labels) for name, text in place.interval.items()}
         brackets = self._glossary.label(BRACKETS) if "(" in cell else Label()
         reading = numbers.read_value(
-            _in_percent(cell, labels), self._mark, is_probability=is_probability(parsed.tree), brackets=brackets.field
+            cell, self._mark, is_probability=is_probability(parsed.tree), brackets=brackets.field
         )
         claimed, doubts = reading.claimed, [reading.doubt] if reading.doubt else []
+        is_in_percent = "%" in cell or any(label.in_percent for label in labels)
+        if not is_in_percent:
+            doubts += _doubts_about_scale(place.lines)
+        elif "%" not in cell:
+            claimed = numbers.from_percent(claimed)
         if reading.aside:
             doubts += self._leave_out_brackets(place, reading.aside, is_remark=brackets.is_remark)
         if claimed.relation and interval:
@@ -235,9 +246,10 @@ class ValueReader:
         if "low" in interval or "high" in interval:
             claimed = numbers.between(claimed, interval.pop("low", ""), interval.pop("high", ""), self._mark)
         for name, text in interval.items():
-            is_relative = "%" in text and "%" not in _in_percent(cell, labels)
+            is_relative = "%" in text and not is_in_percent
             claimed = numbers.with_width(claimed, text, name, self._mark, is_relative=is_relative)
-        tolerance = self._field(place, "tolerance")
+        headers = [column.label for column in self._columns.having(Role.FIELD) if column.label.field == "tolerance"]
+        tolerance = _in_percent(self._field(place, "tolerance"), headers)
         claimed = numbers.with_tolerance(claimed, tolerance, self._mark) if tolerance else claimed
         texts = split_assignments(self._field(place, "options"))
         options = {name: parse_value(name, text) for name, text in texts.items()}
@@ -283,8 +295,23 @@ def _doubt_about_noise(labels: Sequence[Label]) -> list[str]:
     ][:1]
 
 
+def _unit_labels(place: _Place, measure: str) -> list[Label]:
+    """Return the labels that can put a value in percent: its own, and a line over it that names its measure."""
+    lines = [line.label for line in place.lines if line.is_certain and line.label.measure == measure]
+    return [place.column.label, *place.margin.labels, *lines]
+
+
+def _doubts_about_scale(lines: Sequence[Subheading]) -> list[str]:
+    return [
+        f"Row {line.row} speaks of percent or of a factor. If it means this value, put (%) after the measure, or the "
+        f"factor before it, as 1000*E[wait]. {question(line.label.text, _SETTINGS)}"
+        for line in lines
+        if line.label.mentions_scale
+    ]
+
+
 def _in_percent(cell: str, labels: Sequence[Label]) -> str:
-    return f"{cell}%" if cell and "%" not in cell and any(label.in_percent for label in labels) else cell
+    return numbers.with_percent_sign(cell) if any(label.in_percent for label in labels) else cell
 
 
 def _interval_text(interval: Mapping[str, str]) -> str:
