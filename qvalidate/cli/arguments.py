@@ -17,6 +17,7 @@ from qvalidate.models.catalogue import build
 from qvalidate.models.text import parse_assignments
 
 MAX_CLAIM_BYTES = 10**6
+MODEL_HELP = "A name from `qvalidate models`, one in Kendall's notation as M/M/2/5, or FILE.py:Class."
 
 
 def argument(placeholder: str, meaning: str) -> Any:
@@ -28,17 +29,23 @@ def option(placeholder: str, meaning: str, *flags: str) -> Any:
     return typer.Option(*flags, metavar=placeholder, help=meaning)
 
 
+def measure_option(examples: str) -> Any:
+    """Declare --measure, with examples that the command takes."""
+    return option("M", f"As {examples}; repeatable. Default: the model's.", "--measure", "-m")
+
+
 def switch(flag: str, meaning: str) -> Any:
     """Declare an option that takes no value, and is off unless it is given."""
     return typer.Option(flag, help=meaning)
 
 
-ModelName = Annotated[str, argument("MODEL", "A name from `qvalidate models`, or FILE.py:Class.")]
-_FORMS = "As arrival_rate=1.8 (or load=0.9), service_rates=1,2, alpha=1/3, interior=SE:1.8,S:1, or JSON."
-Parameters = Annotated[list[str] | None, argument("[NAME=VALUE]...", _FORMS)]
-Measures = Annotated[
-    list[str] | None, option("M", "As 'E[q1+q2]' or 'P(wait>1)'; repeatable. Default: the model's.", "--measure", "-m")
-]
+ModelName = Annotated[str, argument("MODEL", MODEL_HELP)]
+_FORMS = (
+    "As arrival_rate=1.8 (or load=0.9), service_rates=1,2, alpha=1/3, service='lognormal(mean=1, cv=1.2)', "
+    "interior=SE:1.8,S:1, or JSON."
+)
+Parameters = Annotated[list[str] | None, argument("NAME=VALUE", _FORMS)]
+Measures = Annotated[list[str] | None, measure_option("'E[q1+q2]' or 'P(wait>1)'")]
 MethodName = Annotated[
     str | None, option("NAME", "A method from `qvalidate models MODEL`. Default: the best.", "--method")
 ]
@@ -46,7 +53,7 @@ MethodOptions = Annotated[list[str] | None, option("NAME=VALUE", "An option of t
 Events = Annotated[float | None, option("N", "State changes or slots, as 1e8. Default: as many as the model needs.")]
 Seed = Annotated[int, option("S", "The same seed gives the same numbers on any number of cores.")]
 Workers = Annotated[int | None, option("N", "The number of cores to use. Default: all.")]
-MaxLoad = Annotated[float, option("X", "The highest load of the cases.")]
+MaxLoad = Annotated[float, option("X", "The highest load that is tried.")]
 FalseAlarm = Annotated[float, option("P", "The most that a right answer risks `disagree`.")]
 Out = Annotated[Path | None, option("DIR", "Write the report here.")]
 AsJson = Annotated[bool, switch("--json", "Print one JSON object and nothing else.")]

@@ -25,7 +25,7 @@ File = Annotated[Path, shared.argument("FILE", "The baseline, a JSON file.")]
 
 def record(
     file: File,
-    words: Annotated[list[str] | None, shared.argument("[MODEL]... [NAME=VALUE]...", WORDS_HELP)] = None,
+    words: Annotated[list[str] | None, shared.argument("MODEL|NAME=VALUE", WORDS_HELP)] = None,
     solver: shared.SolverName = None,
     solver_command: shared.SolverCommand = None,
     solver_timeout: shared.SolverTimeout = TIMEOUT,
@@ -63,7 +63,7 @@ def record(
 def compare(
     file: File,
     names: Annotated[
-        list[str] | None, shared.argument("[MODEL]...", "Your own models in the baseline, each as FILE.py:Class.")
+        list[str] | None, shared.argument("MODEL", "Your own models in the baseline, each as FILE.py:Class.")
     ] = None,
     solver: shared.SolverName = None,
     solver_command: shared.SolverCommand = None,
@@ -72,7 +72,7 @@ def compare(
     out: shared.Out = None,
     as_json: shared.AsJson = False,
 ) -> Output:
-    """Solve the cases of a baseline again. Exits with 1 on drift, and says which value is right.
+    """Solve the cases of a baseline again, and say of each value that has moved whether the old or the new is right.
 
     Example: qvalidate baseline compare baseline.json --solver mine.py:solve
     """

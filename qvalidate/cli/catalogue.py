@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from qvalidate.claims.user_code import class_of
-from qvalidate.cli.arguments import AsJson, Parameters, argument, option
+from qvalidate.cli.arguments import MODEL_HELP, AsJson, Parameters, argument, option
 from qvalidate.cli.output import Output
 from qvalidate.core import shell
 from qvalidate.core.errors import InputError
@@ -24,7 +24,7 @@ FORMAT = "qvalidate-model"
 
 
 def models(
-    name: Annotated[str | None, argument("[MODEL]", "A name, or FILE.py:Class.")] = None,
+    name: Annotated[str | None, argument("MODEL", MODEL_HELP)] = None,
     parameters: Parameters = None,
     out: Annotated[Path | None, option("DIR", "Write the model's description and transition diagram here.")] = None,
     as_json: AsJson = False,

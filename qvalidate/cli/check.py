@@ -15,16 +15,14 @@ from qvalidate.routes.simulation import as_events
 from qvalidate.tables.cells.labels import parse_meanings
 from qvalidate.tables.report import TableReport
 
-MODEL_HELP = "For rows that name none: a name from `qvalidate models`, or FILE.py:Class."
+MODEL_HELP = f"The model of the rows that name none. {shared.MODEL_HELP}"
 COLUMN_HELP = "What a header means, as 'W_q=E[wait]' or 'cpu=remark'; repeatable."
 REPLICATIONS_HELP = "Pool rows with the same parameters as independent runs."
 
 
 def check(
     table: Annotated[Path, shared.argument("TABLE", "CSV, xlsx, LaTeX, Markdown or plain text.")],
-    parameters: Annotated[
-        list[str] | None, shared.argument("[NAME=VALUE]...", "Parameters that hold for all rows.")
-    ] = None,
+    parameters: Annotated[list[str] | None, shared.argument("NAME=VALUE", "Parameters that hold for all rows.")] = None,
     model: Annotated[str | None, shared.option("MODEL", MODEL_HELP, "--model")] = None,
     column: Annotated[list[str] | None, shared.option("HEADER=MEANING", COLUMN_HELP)] = None,
     measure: Annotated[

@@ -10,7 +10,7 @@ import typer
 
 import qvalidate as qv
 from qvalidate.asymptotics.limit_report import LimitReport
-from qvalidate.cli.arguments import AsJson, Measures, Out, argument, option
+from qvalidate.cli.arguments import AsJson, Out, argument, measure_option, option
 from qvalidate.cli.output import Output, output_of
 from qvalidate.cli.solve import estimate_table
 from qvalidate.core.errors import InputError, quoted, unknown
@@ -22,8 +22,8 @@ PARAMETERS_HELP = "arrival_variance and work_conserving; or alpha, arrival_varia
 
 
 def heavy_traffic(
-    parameters: Annotated[list[str] | None, argument("[NAME=VALUE]...", PARAMETERS_HELP)] = None,
-    measures: Measures = None,
+    parameters: Annotated[list[str] | None, argument("NAME=VALUE", PARAMETERS_HELP)] = None,
+    measures: Annotated[list[str] | None, measure_option("'E[q1]' or 'Corr[q1,q2]'")] = None,
     check: Annotated[
         bool, typer.Option(help="Extrapolate finite-load solutions to load 1, and give a verdict.")
     ] = True,
@@ -33,7 +33,7 @@ def heavy_traffic(
     out: Out = None,
     as_json: AsJson = False,
 ) -> Output:
-    """The heavy-traffic limit of `alternating`; measures are of the scaled queues.
+    """Give and check the heavy-traffic limit of the model `alternating`, for its scaled queues.
 
     Example: qvalidate heavy-traffic arrival_variance=0.5 work_conserving=true
     """

@@ -19,7 +19,7 @@ from qvalidate.property_checks.space import MAX_LOAD
 def properties(
     name: shared.ModelName,
     parameters: Annotated[
-        list[str] | None, shared.argument("[NAME=VALUE]...", "Parameters to pin, or load=0.9. The others are drawn.")
+        list[str] | None, shared.argument("NAME=VALUE", "Parameters to pin, or load=0.9. The others are drawn.")
     ] = None,
     claim_texts: shared.ClaimTexts = None,
     claim_file: shared.ClaimFile = None,

@@ -25,9 +25,9 @@ def trace(
     parameters: shared.Parameters = None,
     nodes: Annotated[str | None, shared.option("q1=2,q2=3", NODES_HELP)] = None,
     tolerance: Annotated[
-        float, shared.option("X", "The relative precision to which each rate is confirmed.")
+        float, shared.option("X", "The relative precision to which each rate must be confirmed.")
     ] = TOLERANCE,
-    measures: shared.Measures = None,
+    measures: Annotated[list[str] | None, shared.measure_option("'E[q1+q2]' or 'P(q1=0)'")] = None,
     false_alarm: shared.FalseAlarm = FALSE_ALARM,
     seed: shared.Seed = 0,
     workers: shared.Workers = None,

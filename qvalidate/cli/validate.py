@@ -45,6 +45,8 @@ def validate(
 ) -> Output:
     """Judge formulas or a solver, ours or yours, against the independent routes.
 
+    Example: qvalidate validate M/M/1 load=0.8 service_rate=1 --claim 'E[q] = load/(1-load)'
+
     Example: qvalidate validate jsq arrival_rate=1.8 --out out/jsq
     """
     model = shared.model_of(name, parameters)

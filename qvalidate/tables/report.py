@@ -148,7 +148,7 @@ class TableReport(BaseReport):
             yield from findings
         yield from (Heading("Every value"), self.table())
         yield from map(Paragraph, (ON_COLUMNS, *self.notes))
-        if len(self.models) == 1:
+        if len(self.models) == 1 and any(row.right for row in self.rows):
             yield from diagram_blocks(self.models[0])
         yield Paragraph(f"Computed with the seed {self.seed}, by {versions_in_words()}.")
 
