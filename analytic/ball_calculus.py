@@ -1,4 +1,4 @@
-"""Series, integrals, fixed points and limits of functions on complex balls, at flint's working precision.
+"""Series, fixed points and limits of functions on complex balls, at flint's working precision.
 
 The radius of each result holds the errors of its inputs rigorously, and an estimate of the error of the method.
 """
@@ -6,9 +6,7 @@ The radius of each result holds the errors of its inputs rigorously, and an esti
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
 from typing import Any
 
 from flint import acb, arb, ctx
@@ -16,22 +14,16 @@ from flint import acb, arb, ctx
 from analytic.errors import NotConverged
 
 Ball = Any
-MAX_TERMS = 2**15
+USUAL_TERMS = 2**15
 """A series that has not settled after this many terms is extrapolated, or refused."""
+MAX_TERMS = 2**18
+"""But if its terms are negligible this far out, it is summed on."""
 QUIET_TERMS = 12
 """A series may be complete once this many terms in a row are negligible."""
 FAR_TERMS = (2, 3, 8)
 """Then its terms so many times as far out must be negligible too, in case they rise again."""
 SLOW_SERIES_ERROR = 1e-10
 """A series whose terms fall as a power is extrapolated, and must then be this accurate."""
-GAUSS_ORDERS = (12, 20)
-"""Each panel is integrated by Gauss's rules of these two orders, whose difference estimates the error."""
-MAX_PANELS = 600
-"""An integral that needs more panels than this is taken to diverge."""
-INTEGRAL_ERROR = 1e-19
-"""Panels are halved until the error is this share of the integral of the modulus, far below that of a double."""
-PROBE = 2.0**-40
-"""The function is also read this share of a half panel from each end, for a jump or a peak before the first node."""
 
 
 def with_error(ball: Ball, error: Any) -> Ball:
@@ -43,6 +35,10 @@ def series(term: Callable[[int], Ball], first: int) -> Ball:
     total, size, quiet = acb(0), arb(0), 0
     negligible = arb(2) ** -(ctx.prec // 2)
     partial_sums = []
+
+    def is_negligible(index: int, count: int) -> bool:
+        return all(abs(term(first + index + offset)).mid() * count <= negligible * size for offset in (0, 1))
+
     for count in range(1, MAX_TERMS + 1):
         last = term(first + count - 1)
         total, size = total + last, size + abs(last).mid()
@@ -50,18 +46,22 @@ def series(term: Callable[[int], Ball], first: int) -> Ball:
             return total
         quiet = quiet + 1 if abs(last).mid() * count < negligible * size else 0
         if quiet == QUIET_TERMS:
-            far = [abs(term(first + factor * count + offset)) for factor in FAR_TERMS for offset in (0, 1)]
-            if all(value.mid() * count <= negligible * size for value in far):
+            if all(is_negligible(factor * count, count) for factor in FAR_TERMS):
                 return with_error(total, QUIET_TERMS * negligible * size)
             quiet = 0
         if count.bit_count() == 1 and count >= 2**7:
             partial_sums.append((1 / arb(count), total, abs(last).mid() * count))
+        if count == USUAL_TERMS and (size == 0 or not is_negligible(MAX_TERMS, MAX_TERMS)):
+            break
     if size == 0:
         return total
     value = extrapolated([step for step, _, _ in partial_sums], [total for _, total, _ in partial_sums])
     is_falling = partial_sums[-1][2] < 0.75 * partial_sums[-2][2]  # as 1/k^2 does, and (-1)^k or 1/k do not
     if not (is_falling and value.rad() < SLOW_SERIES_ERROR * abs(value)):
-        raise NotConverged(f"it does not converge within {MAX_TERMS:,} terms")
+        raise NotConverged(
+            f"it does not converge within {MAX_TERMS:,} terms. If it converges later, "
+            "write it in closed form, or check the claim in lighter traffic"
+        )
     return value
 
 
@@ -74,56 +74,6 @@ def extrapolated(steps: Sequence[Any], values: Sequence[Ball]) -> Ball:
         row = [(far * x - near * y) / (far - near) for near, far, (x, y) in pairs]
     # The last correction understates the error where the function is not smooth, as a root is not at 0.
     return with_error(row[0], 20 * max(abs(row[0].mid() - value.mid()).upper() for value in before))
-
-
-def integral(function: Callable[[Ball], Ball], start: Ball, end: Ball, *, avoids_end: bool = False) -> Ball:
-    """Return the integral over a finite range, by Gauss's rule on panels. It never evaluates the function at an end.
-
-    With `avoids_end` it does not probe next to `end` either, which stands for infinity after a change of variable.
-    """
-    rules = [_gauss_rule(order, ctx.prec) for order in GAUSS_ORDERS]
-    unseen = 1 - max(abs(x).mid() for x, _ in rules[-1])
-
-    def panel(left: Any, right: Any) -> tuple[Any, Any, Any, Ball]:
-        half = (right - left) / 2
-
-        def at(x: Any) -> Ball:
-            return function(start + (end - start) * (left + half * (1 + x)))
-
-        values = [[at(x) for x, _ in rule] for rule in rules]
-        coarse, fine = (_dot([weight for _, weight in rule], row) for rule, row in zip(rules, values, strict=True))
-        error = abs(fine.mid() - coarse.mid()).upper()
-        for side in (-1,) if avoids_end and right == 1 else (-1, 1):
-            probe, weights = _probe(side, ctx.prec)
-            surprise = at(probe) - _dot(weights, values[-1])
-            error += unseen * surprise.abs_lower() if surprise.is_finite() else 0
-        return (half * error).upper(), left, right, half * fine
-
-    panels = [panel(arb(0), arb(0.5)), panel(arb(0.5), arb(1))]
-    while len(panels) < MAX_PANELS:
-        total, error = sum((part[3] for part in panels), acb(0)), sum(part[0] for part in panels)
-        size = sum(abs(part[3]).mid() for part in panels)
-        if not total.is_finite() or error <= INTEGRAL_ERROR * size + total.rad():
-            return with_error(total, 10 * error) * (end - start)
-        _, left, right, _ = panels.pop(max(range(len(panels)), key=lambda index: panels[index][0]))
-        panels += [panel(left, (left + right) / 2), panel((left + right) / 2, right)]
-    raise NotConverged("it does not converge")
-
-
-@cache
-def _gauss_rule(order: int, bits: int) -> list[tuple[Any, Any]]:
-    return [arb.legendre_p_root(order, index, weight=True) for index in range(order)]
-
-
-@cache
-def _probe(side: int, bits: int) -> tuple[Any, list[Any]]:
-    """Return a point next to one end of (-1, 1), and the Lagrange weights that predict its value from the nodes."""
-    nodes, probe = [x for x, _ in _gauss_rule(GAUSS_ORDERS[-1], bits)], side * (1 - arb(PROBE))
-    return probe, [math.prod((probe - other) / (x - other) for other in nodes if other is not x) for x in nodes]
-
-
-def _dot(weights: Sequence[Any], values: Sequence[Ball]) -> Ball:
-    return sum(weight * value for weight, value in zip(weights, values, strict=True))
 
 
 def fixed_point(function: Callable[[Ball], Ball]) -> Ball:

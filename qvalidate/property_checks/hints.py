@@ -8,9 +8,10 @@ from qvalidate.core.errors import Error
 from qvalidate.evidence.balance import balance_of
 from qvalidate.evidence.diagnosis import likely_mistake
 from qvalidate.evidence.finding import Cause
+from qvalidate.evidence.wording import sentence
 from qvalidate.models.base import Model
 from qvalidate.models.text import describe
-from qvalidate.property_checks.examination import STATES, Examination
+from qvalidate.property_checks.examination import INVARIANTS, STATES, Examination
 from qvalidate.property_checks.relations import TIME_UNIT
 
 
@@ -24,7 +25,9 @@ def failed_properties(found: Examination) -> list[str]:
 
 def first_failure(found: Examination) -> str:
     """Word the first property that fails, and the mistake that would explain it."""
-    return " ".join([f"On {place(found.model)} the solver fails {failed_properties(found)[0]}.", *hints(found)])
+    check = found.failures[0]
+    fault = f'fails the check "{check.name}"' if check.name in INVARIANTS else "is contradicted by an exact route"
+    return " ".join([f"On {place(found.model)} the solver {fault}.", sentence(check.detail), *hints(found)])
 
 
 def hints(found: Examination) -> list[str]:

@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 import math
-import operator
-from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
 
 from flint import acb, arb
 
 from analytic import ball_calculus
 from analytic.ball_calculus import with_error
+from analytic.ball_quadrature import integral
 from analytic.errors import NotConverged
-from qvalidate.claims.formulas.functions import BINDERS, FUNCTIONS, INFINITY, Ball, whole
+from qvalidate.claims.formulas.functions import BINDERS, FUNCTIONS, Ball, Values, apply_function, apply_operator, whole
+from qvalidate.claims.formulas.integrands import FormulaIntegrand
 from qvalidate.claims.formulas.law_balls import as_ball, inexact_ball, tilted_moment
-from qvalidate.claims.formulas.names import Role, needs_route
+from qvalidate.claims.formulas.names import Role, infinite_sign, needs_route
 from qvalidate.core import allowances
 from qvalidate.core.errors import InputError, quoted
 from qvalidate.measures.parser import Measure, as_measure
 from qvalidate.measures.syntax import Term, read_term
-from qvalidate.measures.tree import COMPARISONS, Constant
+from qvalidate.measures.tree import Constant
 from qvalidate.models.base import Model
 from qvalidate.models.clocks import clocks_in
 
@@ -28,13 +27,9 @@ MAX_OPERATIONS = 5_000_000
 """One value may take this many, which is some seconds."""
 MAX_WRITTEN_OUT = 200
 """A sum of measures is written out term by term, up to this many."""
-LARGEST_ARGUMENT = 1e18
-"""Flint's special functions can take very long beyond this."""
 
-Values = Mapping[str, Ball]
 TiltedTerms = list[tuple[Ball, int, Ball]]
 """A sum of terms c X^k exp(-s X), each as (c, k, s)."""
-_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
 class _OtherForm(Exception):
@@ -114,17 +109,7 @@ class Evaluation:
             return acb(int(all(truths) if name == "and" else any(truths) == (name == "or")))
         if name == ",":
             raise term.token.error("expected one value between these parentheses, and no list")
-        left = self.value(term.operands[0], values)
-        if len(term.operands) == 1:
-            return -left if name == "-" else left
-        right = self.value(term.operands[1], values)
-        if name in COMPARISONS:  # balls that overlap are equal
-            sign = "<" if left.real < right.real else ">" if left.real > right.real else "="
-            return acb(int(sign != "=" if name == "!=" else sign in name))
-        if name != "^":
-            return _ARITHMETIC[name](left, right)
-        power = whole(right) if right.is_exact() else None
-        return left ** (right if power is None else power) if abs(right) < LARGEST_ARGUMENT else acb(arb.nan())
+        return apply_operator(name, *(self.value(operand, values) for operand in term.operands))
 
     def _function(self, term: Term, values: Values) -> Ball:
         if term.head in BINDERS:
@@ -139,11 +124,7 @@ class Evaluation:
         if term.head == "hyper":
             parts = [[self.value(x, values) for x in (one.operands if one.head == "," else [one])] for one in lists]
             return FUNCTIONS[term.head].apply(*parts, self.value(last, values))
-        arguments = [self.value(operand, values) for operand in term.operands]
-        is_tame = term.head in ("exp", "log", "sqrt", "abs", "min", "max")
-        if is_tame or all(abs(argument) < LARGEST_ARGUMENT for argument in arguments):
-            return FUNCTIONS[term.head].apply(*arguments)
-        return acb(arb.nan())
+        return apply_function(term.head, *(self.value(operand, values) for operand in term.operands))
 
     # Sums, products, integrals and roots
 
@@ -156,7 +137,8 @@ class Evaluation:
         if term.head == "root":
             return ball_calculus.fixed_point(at)
         if term.head == "integral":
-            return self._integral(at, ends, values)
+            integrand = FormulaIntegrand(self.value, body, variable.head, values)
+            return integral(integrand, *(self._end(end, values) for end in ends))
         first = self._index(ends[0], values)
         if infinite_sign(ends[1]) <= 0:
             terms = map(at, range(first, self._index(ends[1], values) + 1))
@@ -171,19 +153,9 @@ class Evaluation:
             raise end.token.error("a sum or product runs between whole numbers, or up to inf; use floor(...)")
         return index
 
-    def _integral(self, at: Callable[[Ball], Ball], ends: list[Term], values: Values) -> Ball:
-        signs = list(map(infinite_sign, ends))
-        start, end = (acb(0) if sign else self.value(one, values) for one, sign in zip(ends, signs, strict=True))
-        if not any(signs):
-            return ball_calculus.integral(at, start, end)
-        origin = start + end
-
-        def outward(sign: int, t: Ball) -> Ball:
-            return sign * at(origin + sign * t / (1 - t)) / (1 - t) ** 2
-
-        to_infinity = partial(ball_calculus.integral, start=acb(0), end=acb(1), avoids_end=True)
-        lower, upper = (to_infinity(partial(outward, sign)) if sign else acb(0) for sign in signs)
-        return upper - lower
+    def _end(self, end: Term, values: Values) -> Ball | float:
+        sign = infinite_sign(end)
+        return sign * math.inf if sign else self.value(end, values)
 
     # Statistics
 
@@ -267,13 +239,6 @@ def _is_random(term: Term) -> bool:
     if term.token.category in (Role.STATISTIC, Role.LAW_STATISTIC):
         return False
     return term.token.category in (Role.LAW, Role.VARIABLE) or any(map(_is_random, term.operands))
-
-
-def infinite_sign(term: Term) -> int:
-    """Return 1 for inf, -1 for -inf, and 0 for any other term."""
-    if term.head in ("+", "-") and len(term.operands) == 1:
-        return infinite_sign(term.operands[0]) * (1 if term.head == "+" else -1)
-    return int(term.token.category == Role.CONSTANT and term.head == INFINITY)
 
 
 def _product(*factors: TiltedTerms) -> TiltedTerms:

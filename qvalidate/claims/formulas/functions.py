@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
+import math
+import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
-from operator import methodcaller
 from typing import Any
+
+from qvalidate.measures.tree import COMPARISONS
 
 Ball = Any
 """A flint.acb."""
+Values = Mapping[str, Ball]
+"""The values of the free variables, and of the variables of the enclosing sums and integrals."""
+
+LARGEST_ARGUMENT = 1e18
+"""Flint's special functions can take very long beyond this."""
+_ELEMENTARY = ("exp", "log", "sqrt", "abs", "min", "max")
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 BINDERS = {"sum": 4, "product": 4, "integral": 4, "root": 2}
 """These take an expression and then the name of its variable. The number is that of all their arguments."""
@@ -36,6 +46,28 @@ def whole(ball: Ball) -> int | None:
         return None
     found = ball.real.unique_fmpz()
     return None if found is None else int(found)
+
+
+def apply_operator(name: str, left: Ball, right: Ball | None = None) -> Ball:
+    """Apply a sign, an operation of arithmetic or a comparison. Balls that overlap count as equal."""
+    if right is None:
+        return -left if name == "-" else left
+    if name in COMPARISONS:
+        sign = "<" if left.real < right.real else ">" if left.real > right.real else "="
+        return type(left)(int(sign != "=" if name == "!=" else sign in name))
+    if name != "^":
+        return _ARITHMETIC[name](left, right)
+    if not abs(right) < LARGEST_ARGUMENT:
+        return type(left)(math.nan)
+    power = whole(right) if right.is_exact() else None
+    return left ** (right if power is None else power)
+
+
+def apply_function(name: str, *arguments: Ball) -> Ball:
+    """Apply a function whose arguments are numbers. The result is NaN if one of them is too large for it."""
+    if name in _ELEMENTARY or all(abs(argument) < LARGEST_ARGUMENT for argument in arguments):
+        return FUNCTIONS[name].apply(*arguments)
+    return type(arguments[0])(math.nan)
 
 
 def _binomial(top: Ball, bottom: Ball) -> Ball:
@@ -69,7 +101,7 @@ def _step(ball: Ball) -> Ball:
 
 _OWN_NAMES = ("exp", "sqrt", "gamma", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "erf")
 FUNCTIONS: Mapping[str, Function] = {
-    **{name: Function(methodcaller(name)) for name in (*_OWN_NAMES, "erfc", "lambertw", "zeta")},
+    **{name: Function(operator.methodcaller(name)) for name in (*_OWN_NAMES, "erfc", "lambertw", "zeta")},
     "log": Function(lambda x, base=None: x.log() if base is None else x.log() / base.log(), 1, 2),
     "abs": Function(lambda x: type(x)(abs(x))),
     "min": _extreme("min"),

@@ -9,7 +9,7 @@ from enum import StrEnum
 from functools import cache
 
 from analytic.durations import Duration
-from qvalidate.claims.formulas.functions import BINDERS, CONSTANTS, FUNCTIONS, SPELLINGS
+from qvalidate.claims.formulas.functions import BINDERS, CONSTANTS, FUNCTIONS, INFINITY, SPELLINGS
 from qvalidate.claims.formulas.statements import EXAMPLE, Form, Statement, read_statements
 from qvalidate.core.errors import InputError, unknown
 from qvalidate.measures.parser import BRACKETS, CONNECTIVES
@@ -46,6 +46,13 @@ def needs_route(term: Term) -> bool:
 
 def names_in(term: Term, *roles: Role) -> list[str]:
     return list(dict.fromkeys(part.head for part in term.walk() if part.token.category in roles))
+
+
+def infinite_sign(term: Term) -> int:
+    """Return 1 for inf, -1 for -inf, and 0 for any other term."""
+    if term.head in ("+", "-") and len(term.operands) == 1:
+        return infinite_sign(term.operands[0]) * (1 if term.head == "+" else -1)
+    return int(term.token.category == Role.CONSTANT and term.head == INFINITY)
 
 
 @dataclass(frozen=True)

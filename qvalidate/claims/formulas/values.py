@@ -18,7 +18,7 @@ from analytic.precision import working_precision
 from qvalidate.claims.formulas.evaluation import Evaluation
 from qvalidate.claims.formulas.functions import Ball
 from qvalidate.claims.formulas.law_balls import as_ball
-from qvalidate.claims.formulas.names import Role, names_in
+from qvalidate.claims.formulas.names import Role, infinite_sign, names_in
 from qvalidate.core.errors import InputError
 from qvalidate.core.estimate import Estimate
 from qvalidate.measures.parser import Measure
@@ -61,6 +61,11 @@ class Formulas:
 
     def ball(self, term: Term, point: Point) -> Ball:
         """The value as a ball, which no range of exponents limits."""
+        if infinite_sign(term):
+            raise term.token.error(
+                "inf can be a limit, or an end of a sum or an integral, but no value. To claim that a mean is finite, "
+                'give a bound on it, as "E[q] < 1000", or a condition, as "stable iff load < 1"'
+            )
         ball = self._direct(term, point)
         with working_precision(BITS[1]):
             if not _is_within(ball, USABLE) and not (ball.contains(0) and ball.rad() < SHARP):

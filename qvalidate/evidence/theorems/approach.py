@@ -6,8 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from qvalidate.claims.formulas.evaluation import infinite_sign
-from qvalidate.claims.formulas.names import Role, names_in, needs_route
+from qvalidate.claims.formulas.names import Role, infinite_sign, names_in, needs_route
 from qvalidate.claims.formulas.points import Use, use_of
 from qvalidate.claims.formulas.statements import Statement
 from qvalidate.claims.formulas.values import Formulas, Point

@@ -9,8 +9,7 @@ from dataclasses import dataclass, field, replace
 from analytic.errors import Undefined
 from analytic.extrapolation import diverges, limits
 from analytic.inexact import Inexact
-from qvalidate.claims.formulas.evaluation import infinite_sign
-from qvalidate.claims.formulas.names import needs_route
+from qvalidate.claims.formulas.names import infinite_sign, needs_route
 from qvalidate.claims.formulas.points import chosen_points
 from qvalidate.claims.formulas.statements import Form, Statement
 from qvalidate.claims.formulas.values import Point, point_in_words

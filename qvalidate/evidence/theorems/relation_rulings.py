@@ -5,75 +5,21 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from qvalidate.claims.bounds import BoundClaim
 from qvalidate.claims.formulas.statements import Statement
 from qvalidate.claims.formulas.values import at_point, point_in_words
 from qvalidate.core.verdict import Verdict
 from qvalidate.evidence import wording
-from qvalidate.evidence.comparison import Row, Status
-from qvalidate.evidence.finding import Cause, Finding
-from qvalidate.evidence.invariants import range_checks
+from qvalidate.evidence.comparison import Status
+from qvalidate.evidence.finding import Cause
 from qvalidate.evidence.sharpness import how_sharply
-from qvalidate.evidence.theorems.relations import SMALLEST, Instance
+from qvalidate.evidence.theorems.outcome import Outcome, half_width
+from qvalidate.evidence.theorems.relations import SMALLEST
 from qvalidate.evidence.theorems.ruling import Curve, Ruling
 
 SHOWN = 3
 """The table of a report has so many of the further points that fail."""
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """One instance with the finding on it. A relation between two formulas needs none."""
-
-    instance: Instance
-    finding: Finding | None
-
-    @property
-    def verdict(self) -> Verdict:
-        """A SimPy model that is another system says nothing about the claim."""
-        if self.finding is None:
-            return Verdict.AGREE if self.instance.holds else Verdict.DISAGREE
-        if self.impossibility:
-            return Verdict.DISAGREE
-        if self.is_lost_in_underflow:
-            return Verdict.INCONCLUSIVE
-        return Verdict.INCONCLUSIVE if self.finding.cause is Cause.OTHER_SYSTEM else self.finding.verdict
-
-    @property
-    def is_lost_in_underflow(self) -> bool:
-        """Whether the formula and the route agree only in that both are too small for double precision."""
-        best = self.best
-        return self.instance.underflows and bool(best and best.estimate and abs(best.estimate.value) < SMALLEST)
-
-    @property
-    def impossibility(self) -> str | None:
-        """Where no route answers, a value may still be one that no law gives, as a transform is beyond its pole."""
-        if self.instance.claim is None or self.instance.sign != "=" or self.best:
-            return None
-        checks = range_checks([self.instance.claim])
-        return next((check.detail for check in checks if check.verdict is Verdict.DISAGREE), None)
-
-    @property
-    def best(self) -> Row | None:
-        """The sharpest of the rows that decide."""
-        rows = self.finding.references if self.finding else []
-        deciding = [row for row in rows if row.status is rows[0].status]
-        return min(deciding, key=_half_width, default=None)
-
-    @property
-    def values(self) -> tuple[float, float] | None:
-        """The claimed value and the true one."""
-        claim, best = self.instance.claim, self.best
-        if self.instance.sides:
-            return self.instance.sides[1].value, self.instance.sides[0].value
-        return (claim.estimate.value, best.estimate.value) if claim and best and best.estimate else None
-
-    @property
-    def slack(self) -> float:
-        claimed, true = self.values or (1.0, 0.0)
-        return abs(claimed - true) / (max(abs(claimed), abs(true)) or 1.0)
 
 
 def ruling_on(statement: Statement, outcomes: Sequence[Outcome]) -> Ruling:
@@ -89,7 +35,8 @@ def ruling_on(statement: Statement, outcomes: Sequence[Outcome]) -> Ruling:
     elif unsettled:
         verdict, reason = Verdict.INCONCLUSIVE, wording.sentence(_obstacle(unsettled[0]))
     else:
-        verdict, reason = Verdict.AGREE, f"{_confirmation(passing)} {tightness}".rstrip()
+        sentences = [_confirmation(passing), tightness, _nearness_to_zero(passing)]
+        verdict, reason = Verdict.AGREE, " ".join(filter(None, sentences))
     shown = [one for one in outcomes if _is_needed(one) or one in failing[:SHOWN]]
     return Ruling(
         statement=statement,
@@ -100,10 +47,6 @@ def ruling_on(statement: Statement, outcomes: Sequence[Outcome]) -> Ruling:
         slack=min((one.slack for one in bounds), default=None) if verdict is Verdict.AGREE else None,
         tightness=tightness if verdict is Verdict.AGREE else "",
     )
-
-
-def _half_width(row: Row) -> float:
-    return row.estimate.half_width if row.estimate else math.inf
 
 
 def _is_needed(outcome: Outcome) -> bool:
@@ -118,7 +61,7 @@ def _obstacle(outcome: Outcome) -> str:
     if finding.cause is Cause.OTHER_SYSTEM:
         return wording.refutation(finding)
     if isinstance(finding.claim, BoundClaim) and finding.cause is Cause.TOO_WIDE:
-        best, bound = min(finding.references, key=_half_width), finding.claim.estimate.value
+        best, bound = min(finding.references, key=half_width), finding.claim.estimate.value
         return f"{finding.measure.text} is {best.estimate} by {best.route}, too near the bound {bound:.12g} to tell"
     return f"no route confirms or refutes it: {wording.obstacle(finding)}"
 
@@ -129,6 +72,8 @@ def _failure(failing: Sequence[Outcome], outcomes: Sequence[Outcome]) -> str:
     claimed, true = first.values or (math.nan, math.nan)
     if first.impossibility:
         detail = f"By the formula, {first.impossibility}."
+    elif claim and (state := first.search.counterexample):
+        detail = f"{claim.measure.text} is tiny but not 0, since the model reaches the state {state}."
     elif claim is None or best is None:
         detail = f"The two sides are {true:.12g} and {claimed:.12g}{at_point(first.instance.at.point)}."
     elif first.instance.sign == "=":
@@ -154,9 +99,19 @@ def _confirmation(passing: Sequence[Outcome]) -> str:
     if not rows:
         return f"It holds{where}; it is a matter of the parameters alone, so no route was needed."
     routes = wording.joined(list(dict.fromkeys(row.route for row in rows)))
-    equations = [one.finding for one in passing if one.instance.sign == "="]
+    equations = [one.finding for one in passing if one.instance.sign == "=" and not one.is_unproved_zero]
     sharply = how_sharply([row for finding in equations if finding for row in finding.rows])
     return f"It is confirmed{where}{',' * bool(where)} {sharply or f'by {routes}'}."
+
+
+def _nearness_to_zero(passing: Sequence[Outcome]) -> str:
+    """Say how small a measure is known to be, where it is claimed to be 0 and no route shows that."""
+    rows = [one.best for one in passing if one.best and one.is_unproved_zero]
+    if not rows:
+        return ""
+    widest = max(rows, key=half_width)
+    distance = max(2 * half_width(widest), SMALLEST)
+    return f"{widest.measure} is shown to lie within {distance:.1g} of 0, but not to be exactly 0."
 
 
 def _tightest(bounds: Sequence[Outcome]) -> list[Outcome]:

@@ -8,8 +8,7 @@ from contextlib import suppress
 from functools import cache
 
 from qvalidate.claims.claim import SOLVER_TOLERANCE
-from qvalidate.claims.formulas.evaluation import infinite_sign
-from qvalidate.claims.formulas.names import Role, needs_route
+from qvalidate.claims.formulas.names import Role, infinite_sign, needs_route
 from qvalidate.claims.formulas.points import Use, use_of
 from qvalidate.claims.formulas.statements import Statement
 from qvalidate.claims.formulas.values import Point

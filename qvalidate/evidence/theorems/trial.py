@@ -13,9 +13,11 @@ from qvalidate.core.errors import InputError
 from qvalidate.evidence import wording
 from qvalidate.evidence.crosscheck import MAX_RARE, STEP_TESTS, Evidence, crosscheck, risk_of_each
 from qvalidate.evidence.finding import Finding
-from qvalidate.evidence.theorems.far_bounds import far_outcomes
+from qvalidate.evidence.theorems.far_bounds import FarBound
 from qvalidate.evidence.theorems.limits import rule_on_limit
-from qvalidate.evidence.theorems.relation_rulings import Outcome, ruling_on
+from qvalidate.evidence.theorems.outcome import Outcome
+from qvalidate.evidence.theorems.reachability import Reachability
+from qvalidate.evidence.theorems.relation_rulings import ruling_on
 from qvalidate.evidence.theorems.relations import Instance, instances
 from qvalidate.evidence.theorems.ruling import Ruling
 from qvalidate.evidence.theorems.setting import Setting, named_quantities
@@ -46,6 +48,7 @@ class Trial:
         self.claims, self.setting = claims, setting
         self._resolved = [claims.resolved(statement, setting.model) for statement in claims.statements]
         self._instances = [instances(one, setting) if one.form is Form.RELATION else [] for one in self._resolved]
+        self._reachability = Reachability(setting)
         self._name_apart()
 
     @property
@@ -61,8 +64,7 @@ class Trial:
         for typed, resolved, found in zip(self.claims.statements, self._resolved, self._instances, strict=True):
             if resolved.form is Form.RELATION:
                 outcomes = [Outcome(one, next(remaining[one.at.is_simulated]) if one.claim else None) for one in found]
-                _raise_bad_input(resolved, outcomes)
-                rulings.append(ruling_on(typed, outcomes + far_outcomes(resolved, outcomes, self.setting)))
+                rulings.append(self._rule_on_relation(typed, resolved, outcomes))
             else:
                 rulings.append(replace(JUDGES[resolved.form](resolved, self.setting), statement=typed))
         return rulings
@@ -81,6 +83,18 @@ class Trial:
                 f"Here {wording.joined(special)}, which hides slips such as a missing factor or one name for another. "
                 "Try other values too, or let `qvalidate properties` vary them."
             )
+
+    def _rule_on_relation(self, typed: Statement, resolved: Statement, outcomes: Sequence[Outcome]) -> Ruling:
+        _raise_bad_input(resolved, outcomes)
+        outcomes = list(map(self._with_state_search, outcomes))
+        far = FarBound(resolved, outcomes, self.setting)
+        return far.qualified(ruling_on(typed, [*outcomes, *far.outcomes]))
+
+    def _with_state_search(self, outcome: Outcome) -> Outcome:
+        claim = outcome.instance.claim
+        if claim is None or not outcome.is_unproved_zero:
+            return outcome
+        return replace(outcome, search=self._reachability.search(claim))
 
     def _claims(self, *, is_simulated: bool) -> list[Claim]:
         everything = (one for found in self._instances for one in found)

@@ -10,8 +10,8 @@ from itertools import pairwise
 from flint import acb, arb
 
 from analytic.precision import working_precision
-from qvalidate.claims.formulas.evaluation import Evaluation, Values
-from qvalidate.claims.formulas.functions import Ball
+from qvalidate.claims.formulas.evaluation import Evaluation
+from qvalidate.claims.formulas.functions import Ball, Values
 from qvalidate.claims.formulas.law_balls import as_ball
 from qvalidate.claims.formulas.names import Claims, Role, needs_route
 from qvalidate.claims.formulas.points import chosen_points

@@ -47,6 +47,10 @@ def value_of(formula, *definitions, model=MODEL, **point):
         ("integral(u^-0.7*exp(-u), u, 0, inf)", math.gamma(0.3)),
         ("integral(1/sqrt(u*(1-u)), u, 0, 1)", math.pi),
         ("integral(1/sqrt(u), u, 0, 4)", 4),
+        ("integral((u > 2.3)*(u < 2.31), u, 0, 10)", 0.01),
+        ("integral(max(0, 1 - 1e4*abs(u - 3.3)), u, 0, 10)", 1e-4),
+        ("integral(exp(-u) + exp(-(u - 5000)^2), u, 0, inf)", 1 + math.sqrt(math.pi)),
+        ("integral(1 + 1e-3*exp(-1e8*(u - 0.37)^2), u, 0, 1)", 1 + 1e-7 * math.sqrt(math.pi)),
         ("root(1/(1 + (1 - u)/0.9999), u)", 0.9999),
         ("binomial(5, 2) + binomial(0.5, 2) + binomial(3, 5) + gamma(0.5)^2", 9.875 + math.pi),
         ("floor(0.6/0.2) + ceil(1.2)", 5),
@@ -60,6 +64,20 @@ def value_of(formula, *definitions, model=MODEL, **point):
 )
 def test_a_formula_has_its_value(formula, value):
     assert value_of(formula).value == pytest.approx(value, rel=1e-12, abs=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("formula", "value"),
+    [
+        ("sum(0.9995^k, k, 0, inf)", 2000),
+        ("integral(Piecewise((1, (u > 7) & (u < 7.01)), (0, True)), u, 0, inf)", 0.01),
+        ("integral(1 + 1/(1 + (1e5*(u - 0.7))^40), u, 0, 1)", 1 + 5e-7 * math.pi / math.sin(math.pi / 40)),
+        ("integral(exp(-3.8*u)*besseli(1, 2*u*sqrt(3.6))/(u*sqrt(0.9)), u, 0, inf)", 1),  # the busy period of M/M/1
+    ],
+)
+def test_a_slow_series_or_an_awkward_integral_has_its_value(formula, value):
+    assert value_of(formula).value == pytest.approx(value, rel=1e-11, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -105,6 +123,8 @@ def test_a_variable_of_a_sum_captures_no_argument():
         ("E[q] = sqrt(load - 1)", "complex value"),
         ("E[q] = sum((-1)^k, k, 1, inf)", "does not converge"),
         ("E[q] = sum(1/k, k, 1, inf)", "does not converge"),
+        ("E[q] = sum(0.99999^k, k, 0, inf)", "write it in closed form"),
+        ("E[q] < inf", "give a bound on it"),
         ("E[q] = integral(1/u, u, 0, 1)", "does not converge"),
         ("E[q] = root(u + 0.1, u)", "no fixed point"),
         ("E[q] = sum(k, k, 0, 2.5)", "whole numbers"),
@@ -169,6 +189,7 @@ def test_a_long_tail_has_no_exponential_moment(law):
         model.measure("E[exp(0.01*service)]")
 
 
+@pytest.mark.slow
 def test_an_inexact_integrand_that_is_0_over_0_at_an_end_keeps_its_accuracy():
     """The transform of a Weibull law comes from a quadrature. With shape 1 the integrand is 0.4 / (1 + 0.4 s)."""
     model = MG1(arrival_rate=1.1, service="weibull(shape=1, mean=0.4)")

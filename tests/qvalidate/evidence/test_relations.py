@@ -122,3 +122,30 @@ def test_the_report_keeps_and_typesets_its_claims(tmp_path):
 def test_values_that_both_underflow_confirm_nothing():
     found = ruling("P(jobs=n) = 7*load^n for n>=2000", routes=["analytic"])
     assert (found.verdict, "too small for double precision" in found.reason) == ("inconclusive", True)
+
+
+def test_a_probability_of_zero_is_refuted_by_a_state_that_can_be_reached():
+    for claim in ("P(jobs>=2000) = 0", "P(jobs>=2000) <= 0"):
+        found = ruling(claim, qv.model("common_queue", load=0.6), routes=["analytic"])
+        assert (found.verdict, "reaches the state" in found.reason) == ("disagree", True)
+
+
+def test_a_zero_that_is_not_shown_says_how_small_the_value_is():
+    assert "of 0, but not to be exactly 0" in ruling("P(wait>3000) = 0", routes=["analytic"]).reason
+    finite = ruling("P(q>5) = 0", qv.model("M/M/1/5", arrival_rate=1.2, service_rate=2))
+    assert (finite.verdict, "exactly 0" in finite.reason) == ("agree", False)
+    assert ruling("P(jobs>=2000) = 1e-16", routes=["analytic"]).verdict == "inconclusive"
+
+
+def test_a_bound_on_a_tail_says_how_far_it_was_judged():
+    assert "Beyond n = " in ruling("P(jobs>=n) <= 3*0.7^n for n>=0", routes=["analytic"]).reason
+    assert "Beyond" not in ruling("P(jobs>=n) <= 3*0.7^n for 0<=n<=9", routes=["analytic"]).reason
+
+
+@pytest.mark.slow
+def test_no_geometric_bound_agrees_on_a_heavy_tail():
+    """The queue's tail is as heavy as that of the residual service time (Pakes 1975). Markov's inequality holds."""
+    model = qv.model("M/G/1", arrival_rate=1.2, service="lognormal(mean=0.4, cv=0.5)")
+    claims = ["P(q>=n) <= 3*0.7^n for n>=0", "P(q>=n) <= 3*0.7^n for 0<=n<=30", "P(q>=n) <= 1/n for n>=1"]
+    report = qv.validate(model, claims=claims, routes=["analytic"])
+    assert [one.verdict for one in report.claims] == ["inconclusive", "agree", "agree"]

@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 import qvalidate as qv
 from qvalidate.cli import app
+from qvalidate.property_checks import search
 
 pytestmark = pytest.mark.slow
 
@@ -89,3 +90,10 @@ def test_limits_are_searched_too():
     claims = ["(1-load)*E[wait] -> 1/service_rate as load -> 1", "(1-load)*E[wait] -> 1 as load -> 1"]
     report = qv.properties(qv.model("M/M/1", arrival_rate=0.3, service_rate=1), claims=claims, examples=4)
     assert [ruling.verdict for ruling in report.claims] == ["agree", "disagree"]
+
+
+def test_a_stability_condition_that_is_right_only_at_the_given_rates_is_refuted(monkeypatch):
+    monkeypatch.setattr(search, "SHRINK_EXAMPLES", 1)
+    report = qv.properties(Bare(lam=0.3), claims=["stable iff lam < 1", "stable iff lam < mu"], examples=2)
+    assert [ruling.verdict for ruling in report.claims] == ["disagree", "agree"]
+    assert report.counterexample.mu != 1
