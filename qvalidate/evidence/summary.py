@@ -75,7 +75,7 @@ def notation(measures: Iterable[str]) -> str:
     """A sentence that explains the signs in these measures. It is empty if they are all named quantities."""
     text = " ".join(set(measures))
     parts = [words for pattern, words in _NOTATION.items() if re.search(pattern, text)]
-    return f"{wording.joined(parts)}; all are in steady state." if parts else ""
+    return f"In steady state, {wording.joined(parts)}." if parts else ""
 
 
 def named_measures(measures: Iterable[str]) -> str:

@@ -23,7 +23,7 @@ from qvalidate.render.document import Block, Cell, Code, Formula, Heading, Parag
 from qvalidate.studies import plots
 from qvalidate.studies.definition import MAX_MEASURES
 from qvalidate.studies.outcome import UNSTABLE
-from qvalidate.studies.results import Results, SolvedPoint
+from qvalidate.studies.results import VERBS, Results, SolvedPoint
 
 MAX_ROWS = 60
 MAX_COLUMNS = 12
@@ -110,8 +110,8 @@ def _formulas(results: Results) -> Iterator[Block]:
     lines = [line for series in results.study.series for line in read_statements(series.claims or ())]
     for text, statement in {line.text: line for line in lines}.items():
         tally = results.claims.get(text, Counter())
-        counts = [f"{verdict} at {count:,} point{'s' * (count > 1)}" for verdict, count in tally.items()]
-        remark = f"The verdict is {joined(counts)}." if tally else ""
+        counts = [f"{VERBS[verdict][0]} at {count:,} point{'s' * (count > 1)}" for verdict, count in tally.items()]
+        remark = f"It {joined(counts)}." if tally else ""
         yield Formula(
             typeset(statement), text, overall(map(Verdict, tally)) if tally else None, remark, "Over the study"
         )

@@ -11,10 +11,20 @@ from typing import Any
 from qvalidate.core.estimate import Estimate, gap
 from qvalidate.core.verdict import Verdict, overall
 from qvalidate.evidence.comparison import Row, Status
+from qvalidate.evidence.wording import joined
 from qvalidate.models.text import format_value
 from qvalidate.studies.definition import Study
 from qvalidate.studies.outcome import FAILED, UNSTABLE, Outcome
 from qvalidate.studies.points import Point
+
+VERBS: Mapping[str, tuple[str, str]] = {
+    Verdict.AGREE: ("agrees", "agree"),
+    Verdict.DISAGREE: ("disagrees", "disagree"),
+    Verdict.INCONCLUSIVE: ("is inconclusive", "are inconclusive"),
+    FAILED: ("failed", "failed"),
+    UNSTABLE: ("is unstable", "are unstable"),
+}
+"""Each status of a point is said so of one, and so of several."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,10 +76,10 @@ class Results:
 
     @property
     def reason(self) -> str:
-        tally = ", ".join(f"{status} {count:,}" for status, count in self.counts.items() if count)
-        opening = f"{len(self.entries):,} point{'s' * (len(self.entries) > 1)}: {tally}."
+        counts = [f"{count:,} {VERBS[status][count > 1]}" for status, count in self.counts.items() if count]
+        opening = f"Of {len(self.entries):,} point{'s' * (len(self.entries) > 1)}, {joined(counts)}."
         if (verdict := self.verdict) is Verdict.AGREE:
-            return f"{opening} No stable point disagrees, and each is confirmed by an independent route."
+            return f"{opening} Each stable point is confirmed by an independent route."
         first = next(entry for entry in self.entries if entry.outcome.verdict is verdict)
         return f"{opening} At {first.point.label()}: {first.outcome.reason.rstrip('.')}."
 

@@ -67,7 +67,9 @@ def test_a_log():
 
 def test_a_study_counts_the_values_of_all_its_points():
     study = {"model": "common_queue", "measures": ["E[jobs]"], "routes": ["chain"], "sweep": {"load": [0.2, 0.4, 2]}}
-    headings, prose, rows = parts(qv.run_study(study, workers=1))
+    report = qv.run_study(study, workers=1)
+    assert report.reason.startswith("Of 3 points, 2 agree and 1 is unstable.")
+    headings, prose, rows = parts(report)
     assert headings[:3] == OPENING
     assert "E[jobs], as given by the method closed_form" in prose
     assert "The load ranges from 0.2 to 0.4" in prose
@@ -88,7 +90,7 @@ def test_a_baseline(tmp_path, value, finding):
 
 
 def test_only_the_signs_that_are_used_are_explained():
-    assert notation(["CV[wait]"]) == "CV[...] is a coefficient of variation; all are in steady state."
+    assert notation(["CV[wait]"]) == "In steady state, CV[...] is a coefficient of variation."
     assert "of that state" in notation(["P(0,1)"])
     assert "of that state" not in notation(["P(q=0)"])
     assert notation(["convergence_index"]) == ""

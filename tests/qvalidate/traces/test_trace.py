@@ -292,6 +292,6 @@ def test_the_page_shows_the_rates_and_the_path(tmp_path):
     log = path(300)
     report = pickle.loads(pickle.dumps(checked(log)))
     report.save(tmp_path)
-    assert {file.name for file in tmp_path.glob("*.png")} == {"rates.png", "path.png"}
+    assert {file.name for file in tmp_path.glob("*.png")} == {"rates.png", "transitions.png", "path.png"}
     assert report.plot("path").lines[1].get_ydata().tolist() == log.q2.tolist()
     assert [label.get_text() for label in report.plot().get_yticklabels()] == report.to_frame().move.tolist()
