@@ -21,6 +21,11 @@ MAX_STEPS = 2**16
 """An endless generator of steps is read this far, by when its rates must no longer count."""
 MAX_KEPT = 200_000
 """The steps of this many states are kept, after which they are read again."""
+MAX_NOTES = 4000
+"""A step may have this many notes. One that empties a line has a note for every customer, so the searches that probe
+far states stop here, before those notes fill the memory."""
+BLOCK = 1000
+"""A generator of steps is read in blocks of this many, between which the number of notes is checked."""
 LINE_TIMES = ("wait", "sojourn")
 """The times of a customer that lines give, in the order in which the simulator has them."""
 
@@ -125,7 +130,7 @@ class Notation:
         """As `row`, for a state that is not wanted again."""
         try:
             given = self.model.transitions(state)
-            steps = given.items() if isinstance(given, Mapping) else self._listed(iter(given))
+            steps = given.items() if isinstance(given, Mapping) else self._listed(iter(given), state)
             return self._checked([step for step in steps if step[1]], len(state))
         except _NotationError as error:
             raise InputError(f"in transitions({state}) of {self.model.name}, {error}") from None
@@ -147,11 +152,27 @@ class Notation:
             raise InputError(f"in transitions({state}) of {self.model.name}, {error}") from None
         return [(step[0], step[1]) for step in steps]
 
-    def _listed(self, given: Iterator[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    def first_steps(self, given: Iterator[Any], count: int, state: State) -> list[Any]:
+        """Return the next `count` steps of a generator, or fewer if it ends. Its notes must not grow without end."""
+        steps = list(islice(given, min(count, BLOCK)))
+        while 0 < len(steps) < count and len(steps) % BLOCK == 0:
+            if len(steps[-1]) > MAX_NOTES:
+                raise InputError(
+                    f"transitions({state}) of {self.model.name} gives steps with ever more notes, beyond the limit of "
+                    f"{MAX_NOTES:,}; end the list where the rates no longer count, and give the probability of what "
+                    "is left out as omitted_rate"
+                )
+            block = list(islice(given, min(count - len(steps), BLOCK)))
+            if not block:
+                break
+            steps += block
+        return steps
+
+    def _listed(self, given: Iterator[tuple[Any, ...]], state: State) -> list[tuple[Any, ...]]:
         """Once a generator has proved endless, it is read only a little beyond where its rates become zero."""
-        steps = list(islice(given, self._patience))
+        steps = self.first_steps(given, self._patience, state)
         if len(steps) == self._patience and any(step[1] for step in steps[len(steps) // 2 :]):
-            steps += islice(given, MAX_STEPS - len(steps))
+            steps += self.first_steps(given, MAX_STEPS - len(steps), state)
         if len(steps) == MAX_STEPS:
             last = max((place for place, step in enumerate(steps) if step[1]), default=0)
             self._patience = min(2 * last + 16, MAX_STEPS)
@@ -185,29 +206,45 @@ class Notation:
         return Row(steps, clocks)
 
     def _parsed(self, notes: tuple[Any, ...]) -> Notes:
-        texts = [note for note in notes if not isinstance(note, Restart)]
-        alone = Counter(text.strip() for text in texts if isinstance(text, str) and text.strip().isidentifier())
-        moves, ends = [], Counter[str]()
-        for text in texts:
-            if isinstance(text, str) and text.strip() in alone:
-                continue
-            found = _MOVE.fullmatch(text) if isinstance(text, str) else None
-            if found is None:
-                raise _NotationError(f'the note {quoted(text)} must be an event, as "lost", or a move, as "a -> b"')
-            places = [place.replace(" ", "") for place in found.group(2, 3)]
-            source, target = (place if place.partition("[")[0] in self._lines else None for place in places)
-            if source is None and target is None:
-                raise _NotationError(
-                    f"the move {quoted(text)} has no line at either end ({unknown('line', places[1], self._lines)}); "
-                    "list the lines in waiting_lines or service_lines"
-                )
-            events = [place for place in places if place not in (source, target)]
-            ends.update(events)
-            labels = frozenset([*events, *alone] if events else ())
-            moves.append(Move(source, target, Order(found[1] or Order.FIRST), labels))
-        restarts = frozenset(note.clock for note in notes if isinstance(note, Restart))
-        parsed = self._notes[notes] = Notes(dict(alone | ends), tuple(moves), restarts, tuple(texts))
+        """Each distinct note is read once, since a step that moves a whole line repeats one for every customer."""
+        if len(notes) > MAX_NOTES:
+            raise _NotationError(
+                f"a step has {len(notes):,} notes, and the limit is {MAX_NOTES:,}; leave out the lines, which only "
+                "the customers' times need, or bound the number of customers that move at once"
+            )
+        counts = Counter(notes)
+        restarts = frozenset(note.clock for note in counts if isinstance(note, Restart))
+        texts = tuple(note for note in notes if not isinstance(note, Restart)) if restarts else notes
+        alone, ends, written = Counter[str](), Counter[str](), []
+        for note, count in counts.items():
+            if isinstance(note, str) and note.strip().isidentifier():
+                alone[note.strip()] += count
+            elif not isinstance(note, Restart):
+                written.append(note)
+        moves = {}
+        for note in written:
+            moves[note], events = self._move(note, alone)
+            for event in events:
+                ends[event] += counts[note]
+        in_order = tuple(filter(None, map(moves.get, texts)))
+        parsed = self._notes[notes] = Notes(dict(alone | ends), in_order, restarts, texts)
         return parsed
+
+    def _move(self, note: Any, alone: Iterable[str]) -> tuple[Move, list[str]]:
+        """Return the move that a note stands for, and the event at its end if it has one."""
+        found = _MOVE.fullmatch(note) if isinstance(note, str) else None
+        if found is None:
+            raise _NotationError(f'the note {quoted(note)} must be an event, as "lost", or a move, as "a -> b"')
+        places = [place.replace(" ", "") for place in found.group(2, 3)]
+        source, target = (place if place.partition("[")[0] in self._lines else None for place in places)
+        if source is None and target is None:
+            raise _NotationError(
+                f"the move {quoted(note)} has no line at either end ({unknown('line', places[1], self._lines)}); "
+                "list the lines in waiting_lines or service_lines"
+            )
+        events = [place for place in places if place not in (source, target)]
+        labels = frozenset([*events, *alone] if events else ())
+        return Move(source, target, Order(found[1] or Order.FIRST), labels), events
 
 
 class _NotationError(Exception):

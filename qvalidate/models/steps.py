@@ -93,7 +93,7 @@ class StepTable:
         """Return the next states and rates as the model gives them, without notes. An endless generator is cut."""
         given = self.model.transitions(state)
         if hasattr(given, "__next__"):  # quicker than the test for an abstract Iterator
-            steps = list(islice(given, self._patience))
+            steps = self._notation.first_steps(iter(given), self._patience, state)
             steps = self._cut(steps, iter(given), state) if len(steps) == self._patience else steps
         else:
             steps = list(given.items() if isinstance(given, Mapping) else given)
