@@ -69,9 +69,10 @@ def _facts(model_type: type[Model], given: Model | None) -> dict[str, Any]:
     first = examples[0] if examples else model_type.model_construct()
     fullest_first = sorted(map(methods_of, reversed(examples)), key=len, reverse=True)
     methods = {method.name: method for listed in fullest_first for method in listed}
+    states_stability = model_type.load is not Model.load or model_type.stability != Model.stability
     return {
         **_identity(model_type),
-        "stability": model_type.stability,
+        "stability": model_type.stability if states_stability else None,
         "parameters": [
             {
                 "name": name,

@@ -94,6 +94,20 @@ def test_every_model_is_described():
         assert facts["measures"][0] in run(f"models {entry['name']}").stdout
 
 
+def test_a_model_without_a_load_is_given_no_stability_condition(tmp_path):
+    (tmp_path / "flip.py").write_text(
+        "import qvalidate as qv\n"
+        "class Flip(qv.Model):\n"
+        "    state_variables = ('on',)\n"
+        "    def transitions(self, state):\n"
+        "        yield (1 - state[0],), 2\n"
+    )
+    shown = run(f"models {tmp_path / 'flip.py'}:Flip").stdout
+    assert "Averaged over time: on" in shown
+    assert "Stable if" not in shown
+    assert "Stable if: arrival_rate < the total service rate" in run("models jsq").stdout
+
+
 def test_solve_starts_without_the_heavy_libraries():
     lines = subprocess.run(
         [sys.executable, "-X", "importtime", *COMMAND[1:], "solve", "jsq", "arrival_rate=1.8"],
