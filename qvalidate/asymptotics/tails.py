@@ -31,7 +31,7 @@ from qvalidate.measures.tree import COMPARISONS, Node, Operation, walk
 from qvalidate.models.base import Model
 from qvalidate.models.interfaces import Asymptote
 from qvalidate.routes.engines import ENGINES
-from qvalidate.routes.registry import exact_routes, solve
+from qvalidate.routes.registry import choose_method, exact_routes, solve
 from qvalidate.routes.route import Answer, Effort, Request
 from qvalidate.routes.simulated import SplittingRoute
 from qvalidate.routes.simulation import as_events
@@ -183,11 +183,22 @@ def _claims(solution: Solution, event: str | None, numbers: dict[str, float]) ->
         return [replace(matching[0], name="your asymptote", proved=False, **numbers)]  # type: ignore[arg-type]
     if event is not None and complete:
         return [Asymptote("your asymptote", event, proved=False, **numbers)]  # type: ignore[arg-type]
-    known = f"its asymptotes are for {', '.join(claim.event for claim in own)}" if own else "".join(solution.notes[:1])
+    lacking = [name for name in ("event", "ratio", "constant") if {"event": event, **numbers}.get(name) is None]
+    needed = " and ".join(filter(None, [", ".join(lacking[:-1]), lacking[-1]]))
+    known = _what_is_known(solution, own)
     raise UnsupportedError(
         f"{model.name} has no tail asymptote for this{f' ({known})' if known else ''}; "
-        "to check one of your own, give its event, ratio and constant"
+        f"to check one of your own, {'also ' * (len(lacking) < 3)}give its {needed}"
     )
+
+
+def _what_is_known(solution: Solution, own: Sequence[Asymptote]) -> str:
+    """The first note of a model's own solver says why it has no asymptotes; that of a general method does not."""
+    if own:
+        return f"its asymptotes are for {', '.join(claim.event for claim in own)}"
+    if choose_method(solution.model, solution.method).reads_transitions:
+        return f"the method {solution.method} derives none"
+    return "".join(solution.notes[:1])
 
 
 def _conditions(model: Model, event: str) -> set[Node]:

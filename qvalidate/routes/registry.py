@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cache, partial
+from itertools import starmap
 from typing import Any
 
 from qvalidate.core.errors import UnsupportedError, unknown
@@ -58,11 +59,12 @@ def choose_method(model: Model, name: str | None, options: Iterable[str] = ()) -
 
     A model's own method is never passed over for its options, so that no misspelt one leads to `chain` in silence.
     """
-    passed, lacking = [], None
+    passed: dict[str, list[str]] = {}
+    lacking = None
     for method in (method for route in exact_routes(model) for method in route.methods()):
         is_wanted = method.refinements is None if name is None else method.name == name
         if is_wanted and method.refusal:
-            passed.append(f"{method.name} does not apply: {method.refusal}")
+            passed.setdefault(method.refusal, []).append(method.name)
         elif is_wanted and (name or not method.reads_transitions or set(options) <= set(method.options)):
             return method
         elif is_wanted:
@@ -70,8 +72,15 @@ def choose_method(model: Model, name: str | None, options: Iterable[str] = ()) -
     if lacking:
         return lacking  # which then names the option that it does not know
     if passed:
-        raise UnsupportedError("; ".join(passed))
+        raise UnsupportedError("; ".join(starmap(_refusal, passed.items())))
     raise unknown(f"{model.name} method", str(name), (method.name for method in methods_of(model)))
+
+
+def _refusal(reason: str, names: list[str]) -> str:
+    """Give a reason once, for all the methods that share it."""
+    *others, last = names
+    subject = f"{', '.join(others)} and {last} do" if others else f"{last} does"
+    return f"{subject} not apply: {reason}"
 
 
 def solve(

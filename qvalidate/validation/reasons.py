@@ -32,7 +32,7 @@ def reason_for(
         sentences = [wording.obstacle(first), *map(wording.advice, evidence.advice[: wording.LISTED])]
         return " ".join(map(wording.sentence, sentences if first.conflict else [opening, *sentences]))
 
-    which = "the measure is" if len(findings) == 1 else f"all {len(findings)} measures are"
+    which = {1: "the measure is", 2: "both measures are"}.get(len(findings), f"all {len(findings)} measures are")
     passed = sum(check.verdict is Verdict.AGREE for check in checks)
     further = f", and {passed} further check{'s pass' if passed > 1 else ' passes'}" if passed else ""
     sharply = how_sharply([row for finding in findings for row in finding.rows]) or f"to {100 * tolerance:g}%"

@@ -178,6 +178,8 @@ class Estimator:
         probe, event = self._probed.index(expression), split_event(expression)[1]
         if event and not self.sample.customer_count(probe):
             mend = f'a SimPy model tells that with record.customer(times, entry="{event}"), or with exit="{event}"'
+            if self._followed is not None:
+                mend = f'either that is too rare for this run, or no move names the event, as "{event} -> queue" would'
             raise NotApplicable(f"it saw no customer enter or leave by {event}; {mend}")
         return probe
 
