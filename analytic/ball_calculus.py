@@ -14,6 +14,8 @@ from flint import acb, arb, ctx
 from analytic.errors import NotConverged
 
 Ball = Any
+Enclose = Callable[[Ball, Ball], tuple[Ball, bool]]
+"""Given an interval and its centre, it encloses a function's values there, and tells whether it may jump."""
 USUAL_TERMS = 2**15
 """A series that has not settled after this many terms is extrapolated, or refused."""
 MAX_TERMS = 2**18
@@ -22,6 +24,10 @@ QUIET_TERMS = 12
 """A series may be complete once this many terms in a row are negligible."""
 FAR_TERMS = (2, 3, 8)
 """Then its terms so many times as far out must be negligible too, in case they rise again."""
+MAX_ENCLOSURES = 1000
+"""The search for later terms that count encloses at most this many ranges of them."""
+NARROWEST_PEAK = 0.03
+"""A range without a jump is judged by its middle term once it is this share of its index, as a Poisson peak needs."""
 SLOW_SERIES_ERROR = 1e-10
 """A series whose terms fall as a power is extrapolated, and must then be this accurate."""
 
@@ -30,9 +36,11 @@ def with_error(ball: Ball, error: Any) -> Ball:
     return ball + acb(arb(0, abs(error).upper()))
 
 
-def series(term: Callable[[int], Ball], first: int) -> Ball:
-    """Return the sum of term(k) for k from `first` on."""
+def series(term: Callable[[int], Ball], first: int, over: Enclose | None = None) -> Ball:
+    """Return the sum of term(k) for k from `first` on. With `over`, a late peak or window of terms is found too."""
     total, size, quiet = acb(0), arb(0), 0
+    awaited = 0
+    """The sum goes on at least to this count, at which a term is known not to be negligible."""
     negligible = arb(2) ** -(ctx.prec // 2)
     partial_sums = []
 
@@ -45,16 +53,17 @@ def series(term: Callable[[int], Ball], first: int) -> Ball:
         if not total.is_finite():
             return total
         quiet = quiet + 1 if abs(last).mid() * count < negligible * size else 0
-        if quiet == QUIET_TERMS:
+        if count >= awaited and (quiet >= QUIET_TERMS or (count == USUAL_TERMS and size == 0)):
             if all(is_negligible(factor * count, count) for factor in FAR_TERMS):
-                return with_error(total, QUIET_TERMS * negligible * size)
+                late = _late_term(term, over, range(first + count, first + MAX_TERMS), negligible * size)
+                if late is None:
+                    return with_error(total, QUIET_TERMS * negligible * size)
+                awaited = late - first + 1
             quiet = 0
         if count.bit_count() == 1 and count >= 2**7:
             partial_sums.append((1 / arb(count), total, abs(last).mid() * count))
-        if count == USUAL_TERMS and (size == 0 or not is_negligible(MAX_TERMS, MAX_TERMS)):
+        if count == USUAL_TERMS and count > awaited and not is_negligible(MAX_TERMS, MAX_TERMS):
             break
-    if size == 0:
-        return total
     value = extrapolated([step for step, _, _ in partial_sums], [total for _, total, _ in partial_sums])
     is_falling = partial_sums[-1][2] < 0.75 * partial_sums[-2][2]  # as 1/k^2 does, and (-1)^k or 1/k do not
     if not (is_falling and value.rad() < SLOW_SERIES_ERROR * abs(value)):
@@ -63,6 +72,24 @@ def series(term: Callable[[int], Ball], first: int) -> Ball:
             "write it in closed form, or check the claim in lighter traffic"
         )
     return value
+
+
+def _late_term(term: Callable[[int], Ball], over: Enclose | None, indices: range, negligible: Any) -> int | None:
+    """Find a term that is not negligible, by halving the ranges of indices on which the enclosure allows one."""
+    waiting = [indices] if over and indices else []
+    for _ in range(MAX_ENCLOSURES):
+        if not waiting or over is None:
+            break
+        part = waiting.pop()
+        middle = part[len(part) // 2]
+        values, has_break = over(acb(arb(part[0]).union(part[-1])), acb(middle))
+        if abs(values) <= negligible:
+            continue
+        if len(part) > 1 and (has_break or len(part) > NARROWEST_PEAK * abs(middle)):
+            waiting += [range(middle, part.stop), range(part.start, middle)]
+        elif abs(term(middle)).mid() > negligible:
+            return middle
+    return None
 
 
 def extrapolated(steps: Sequence[Any], values: Sequence[Ball]) -> Ball:

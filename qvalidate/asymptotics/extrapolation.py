@@ -33,6 +33,7 @@ VARIABLES = ("q1", "q2")
 MAX_ARGUMENT = 1e15
 """The transforms have been tested up to this argument."""
 LOADS = 11
+"""At most this many loads are solved for one measure."""
 FIRST_STEP = 0.25
 """eps starts at this share of the approach's reach, and is halved from one load to the next."""
 SHARP = 1e-3
@@ -58,7 +59,7 @@ def check_limit(scaling: Scaling, claims: Sequence[LimitClaim]) -> tuple[list[Ch
     """A row for each claim, and the arrival law that was used."""
     from analytic.alternating.heavy_traffic.approach import Approach
 
-    units = [_unit(claim.measure) for claim in claims]
+    units = [_level_unit(claim.measure) for claim in claims]
     try:
         approach = Approach.to(scaling)
     except AnalyticError as error:
@@ -82,7 +83,7 @@ def transform_argument(s: Any) -> float:
 
 
 def is_checkable(measure: Measure) -> bool:
-    """A quantile moves in steps with eps, and P(q1=0) need not vanish as a power of it."""
+    """Whether a measure can be extrapolated. A quantile moves in steps, and P(q1=0) need not be smooth in eps."""
     constants = any(isinstance(node, Quantity) and node.name in ("phi", "J") for node in walk(measure.tree))
     return not (constants or as_quantile(measure.tree)) and all(level > 0 for level in _levels(measure))
 
@@ -98,7 +99,7 @@ def _levels(measure: Measure) -> list[Fraction]:
     ]
 
 
-def _unit(measure: Measure) -> Fraction | None:
+def _level_unit(measure: Measure) -> Fraction | None:
     """The greatest common divisor of the levels in a measure's tails, or None if it has no tail."""
     if not is_checkable(measure):
         raise UnsupportedError(
@@ -110,7 +111,7 @@ def _unit(measure: Measure) -> Fraction | None:
     return Fraction(math.gcd(*numerators), math.lcm(*denominators))
 
 
-def _ladder(reach: float, unit: Fraction | None) -> list[Fraction]:
+def _distances_from_load_1(reach: float, unit: Fraction | None) -> list[Fraction]:
     """Falling values of eps. A tail is smooth in eps only if its level is a whole number of customers at each."""
     start = Fraction(2) ** math.floor(math.log2(FIRST_STEP * reach))
     if unit is not None:
@@ -136,13 +137,13 @@ def _judged(claim: LimitClaim, approach: Approach, unit: Fraction | None) -> Che
     """Raise the load until the extrapolation is sharp, or the solver gives up."""
     found: dict[float, Inexact] = {}
     row, notes = None, []
-    for eps in _ladder(approach.reach, unit):
+    for eps in _distances_from_load_1(approach.reach, unit):
         try:
             found[float(eps)] = _scaled_measure(claim.measure, approach.solved(float(eps)), eps)
         except AnalyticError as error:
             notes.append(f"at eps = {float(eps):.2g}, {error}")
             break
-        row = _decisive(claim, extrapolations(list(found), list(found.values())))
+        row = _deciding_row(claim, extrapolations(list(found), list(found.values())))
         if row and row.estimate and row.estimate.half_width <= SHARP * claim.needed:
             break
     verdict, estimate = measure_verdict(filter(None, [row])), row.estimate if row else None
@@ -154,7 +155,7 @@ def _judged(claim: LimitClaim, approach: Approach, unit: Fraction | None) -> Che
     return CheckedMeasure(claim.measure.text, claim.estimate, estimate, verdict, note, scaled)
 
 
-def _decisive(claim: LimitClaim, numbers: Sequence[Inexact]) -> Row | None:
+def _deciding_row(claim: LimitClaim, numbers: Sequence[Inexact]) -> Row | None:
     """The best extrapolation. Its error is only estimated, so to refute a claim the second best must do so too."""
     judged = replace(claim, estimate=replace(claim.estimate, kind=Kind.ESTIMATED))
     rows = [

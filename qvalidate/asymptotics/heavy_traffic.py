@@ -66,7 +66,7 @@ class HeavyTrafficLimit(Tabular):
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """In the general form, as `heavy_traffic` takes them."""
+        """The parameters are given in the general form that `heavy_traffic` takes."""
         scaling = self._scaling
         return {
             "alpha": scaling.alpha,

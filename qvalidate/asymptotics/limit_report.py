@@ -22,11 +22,13 @@ ON_LIMIT = (
 
 @dataclass(frozen=True)
 class CheckedMeasure:
+    """One measure of the limit, against the value to which the solutions below load 1 extrapolate."""
+
     measure: str
     limit: Estimate
     """The limit's value, or the claim that took its place."""
     extrapolated: Estimate | None
-    """None if too few loads could be solved."""
+    """It is None if too few loads could be solved."""
     verdict: Verdict
     note: str
     """What was missing, if the verdict is inconclusive."""

@@ -41,6 +41,7 @@ DEEPEST = math.log(1e-12)
 HIGHEST = 100
 """Splitting aims at the first level with this log-probability, or at this level if that comes first."""
 SIMULATED_LEVELS = 6
+"""Splitting checks the exact values at this many levels, evenly spread up to that one."""
 
 
 def tails(
@@ -202,7 +203,7 @@ def _what_is_known(solution: Solution, own: Sequence[Asymptote]) -> str:
 
 
 def _conditions(model: Model, event: str) -> set[Node]:
-    """Equal for two spellings of one event, as P({n},0) and P(q2=0, q1={n})."""
+    """Return the comparisons in an event, which two spellings such as P({n},0) and P(q2=0, q1={n}) share."""
     nodes = walk(model.measure(event.replace("{n}", "1009")).tree)
     return {node for node in nodes if isinstance(node, Operation) and node.operator in COMPARISONS}
 

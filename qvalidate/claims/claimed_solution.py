@@ -19,7 +19,7 @@ from qvalidate.models.interfaces import Method
 from qvalidate.routes.solution import Solution
 
 Probabilities = Callable[[IntArray], tuple[FloatArray, FloatArray]]
-"""From observed states to their probabilities and absolute errors. An infinite error marks a state as unknown."""
+"""It gives the probabilities of observed states and their absolute errors. An unknown state has an infinite error."""
 
 
 class ClaimedSolution(ABC):

@@ -20,11 +20,13 @@ ROUNDED_BOUND = 3
 
 @dataclass(frozen=True)
 class Printed:
+    """A number as a table prints it."""
+
     value: float
     unit: float
-    """Of the last digit; 0 for a fraction, which is exact."""
+    """The unit of the last digit. It is 0 for a fraction, which is exact."""
     digits: int | None
-    """The significant ones."""
+    """The number of significant digits."""
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,7 @@ class IntervalClaim(Claim):
 
     @property
     def half_width(self) -> float:
-        """As stated, or half a unit of the last digit if the value is rounded more coarsely than that."""
+        """The stated half-width, or half a unit of the last digit if the value is rounded more coarsely."""
         return max(self.claimed.half_width.value if self.claimed.half_width else 0, self.claimed.number.unit / 2)
 
     @property

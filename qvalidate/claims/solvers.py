@@ -37,6 +37,7 @@ Solver = Callable[[Any], Any]
 PROBED = (1500, 60_000)
 """A function is asked about this many states around the initial one, and at most this many likely ones."""
 LIKELY = 1e-17
+"""A state counts as likely if its probability is above this."""
 
 
 def as_solver(solver: Solver | str) -> Solver:

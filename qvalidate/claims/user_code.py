@@ -32,7 +32,7 @@ def load(reference: str) -> Any:
 
 
 def class_of(model: object) -> type[Model]:
-    """From a subclass of Model, the name of a built-in model, or "FILE.py:Class"."""
+    """Return the class that is meant by a subclass of Model, the name of a built-in model, or "FILE.py:Class"."""
     if isinstance(model, str) and ":" not in model and not model.endswith(".py"):
         return model_class(model)
     found = load(model) if isinstance(model, str) else model

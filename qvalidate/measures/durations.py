@@ -14,10 +14,14 @@ from qvalidate.measures.exponentials import exponential_sum
 from qvalidate.measures.piecewise import cells, kinks_of
 from qvalidate.measures.quantiles import quantile
 from qvalidate.measures.statistics import as_quantile, combine, tail_of
-from qvalidate.measures.tree import Node, Number, Pointwise, Statistic
+from qvalidate.measures.tree import Node, Number, Pointwise, Statistic, is_event
 
 MOMENT_ERROR = 64 * EPSILON
 """The relative error of a moment in closed form."""
+FAR_TAIL = 1e-12
+"""A tail probability below this comes from the survival function, since the quadrature soon ends."""
+FAR_TAIL_ERROR = 1e-9
+"""The relative error of a survival function far out."""
 
 
 def statistic_of(statistic: Statistic, name: str, law: Duration) -> Inexact:
@@ -49,4 +53,9 @@ def _mean(name: str, law: Duration, expression: Node) -> Inexact:
     if exponentials := exponential_sum(expression):
         return sum((x * law.transform(s) for s, x in exponentials.items()), Inexact(0.0))
     function = Pointwise(expression, (name,))
-    return law.expect(lambda times: function(times[:, np.newaxis]), kinks_of(expression, name))
+    kinks = kinks_of(expression, name)
+    if is_event(expression) and len(kinks) == 1 and function(kinks[0] * np.array([[0.5], [2.0]])).tolist() == [0, 1]:
+        just_before, at_level = law.survival(kinks[0] * np.array([1 - FAR_TAIL_ERROR, 1]))
+        if just_before < FAR_TAIL:  # so that no atom lies at the level
+            return Inexact.of(float(at_level), FAR_TAIL_ERROR)
+    return law.expect(lambda times: function(times[:, np.newaxis]), kinks)

@@ -22,7 +22,7 @@ class DeclinedError(UnsupportedError):
 
 
 def answer_of(solver: Solver | None, model: Model, tolerance: float, routes: Sequence[ExactRoute]) -> ClaimedSolution:
-    """Call a user's solver, or for None our first route that applies.
+    """Call a user's solver. If `solver` is None, our first route that applies answers.
 
     Raises DeclinedError if the solver declines, which a user's does with NotImplementedError or UnsupportedError.
     """

@@ -12,11 +12,12 @@ if TYPE_CHECKING:
 
 MIN_LOAD = 0.01
 EDGE_EVERY = 4
+"""One draw in this many takes an end of the range, or its simplest value."""
 LEVELS = 256
-"""Values across a range. Each is rounded to three digits, so that a failure is short to type."""
+"""A range has this many values. Each is rounded to three digits, so that a failure is short to type."""
 
 Pick = Callable[[int], int]
-"""From a count to a whole number below it."""
+"""It takes a count, and returns a whole number below it."""
 
 
 class PickingChooser:

@@ -23,7 +23,7 @@ from qvalidate.evidence.theorems.trial import claims_about, judge, unused_defini
 from qvalidate.models.base import Model
 from qvalidate.models.text import assignments, command_line, describe
 from qvalidate.property_checks.examination import Examination
-from qvalidate.property_checks.hints import place
+from qvalidate.property_checks.hints import loads_of, place, without_failure
 from qvalidate.property_checks.report import PropertyReport, PropertyRow
 from qvalidate.property_checks.search import Search
 from qvalidate.property_checks.space import Space
@@ -49,6 +49,8 @@ class ClaimExamination(Examination):
 
 @dataclass(frozen=True)
 class SearchedClaim:
+    """The result of the search for a counterexample to one claim."""
+
     ruling: Ruling
     row: PropertyRow
     counterexample: Model | None
@@ -59,7 +61,9 @@ class ClaimSearch:
     """The searches for counterexamples to some lines of claims."""
 
     def __init__(self, lines: str | Iterable[str], space: Space, given: Model | None, count: int, seed: int) -> None:
-        self.claims = _read(lines if isinstance(lines, str) or not isinstance(lines, Iterable) else list(lines), space)
+        if isinstance(lines, Iterable) and not isinstance(lines, str):
+            lines = list(lines)  # they may be read against several models
+        self.claims = _read(lines, space)
         self.space = space_for_claims(space, given, self.claims.names_in(*self.claims.statements))
         self._count, self._seed = count, seed
         models = len(self.claims.statements) * (count + len(self.space.examples()))
@@ -89,7 +93,7 @@ class ClaimSearch:
         )
 
     def _command(self, typed: str, failure: SearchedClaim) -> str:
-        """The validation of the counterexample. A search would vary its parameters again."""
+        """Write the command that validates the counterexample. A search would vary its parameters again."""
         assert failure.counterexample
         statement = failure.ruling.statement
         lines = [line.text for line in (*self.claims.definitions_in(statement), statement)]
@@ -115,13 +119,13 @@ class ClaimSearch:
             (ruling,) = with_leads([replace(failure.ruling, reason=reason)], claim, self._setting(failure.model))
             judged = [*judged[:-1], failure]
         else:
-            ruling = _without_failure(statement, judged)
+            ruling = _ruling_on_examples(statement, judged)
             ruling = replace(ruling, reason=f"{ruling.reason} {aside}".rstrip())
         ran = [found for found in judged if found.checks]
         status = "failed" if failure else "passed" if ran else "not run"
         unsettled = f"Not confirmed on {len(judged) - len(ran)}." if len(ran) < len(judged) else ""
         row = PropertyRow(
-            statement.text, status, len(ran), max(_loads(ran), default=None), f"{unsettled} {aside}".strip()
+            statement.text, status, len(ran), max(loads_of(ran), default=None), f"{unsettled} {aside}".strip()
         )
         return SearchedClaim(ruling, row, failure.model if failure else None, len(examples))
 
@@ -180,19 +184,10 @@ def _mismatch(claim: Claims, model: Model) -> str | None:
     return None if all(Formulas(model).holds(premise, {}) for premise in fixed) else PREMISES
 
 
-def _without_failure(statement: Statement, judged: Sequence[ClaimExamination]) -> Ruling:
-    ruling = Ruling(statement=statement, verdict=Verdict.INCONCLUSIVE, reason="No example was checked.")
-    if not judged:
-        return replace(ruling, applies=False)
-    if doubtful := [found for found in judged if found.doubt]:
-        first = min(doubtful, key=lambda found: found.model.load or 0)
-        opening = f"Nothing fails, but {len(doubtful)} of {len(judged)} examples are not confirmed."
-        ruling = replace(ruling, reason=f"{opening} On {place(first.model)}: {str(first.doubt).rstrip('.')}.")
-    else:
-        loads = _loads(judged)
-        where = f"{len(judged)} examples" if judged[1:] else place(judged[0].model)
-        span = f", at loads from {min(loads):.4g} to {max(loads):.4g}" if loads[1:] else ""
-        ruling = replace(ruling, verdict=Verdict.AGREE, reason=f"It holds on {where}{span}.")
+def _ruling_on_examples(statement: Statement, judged: Sequence[ClaimExamination]) -> Ruling:
+    """Rule on a claim that fails on no example. For a bound, name the example on which it is tightest."""
+    verdict, reason = without_failure(judged, "It holds")
+    ruling = Ruling(statement=statement, verdict=verdict, reason=reason, applies=bool(judged))
     slacks = [(found.ruling.slack, found) for found in judged if found.ruling and found.ruling.slack is not None]
     if not slacks:
         return ruling
@@ -200,10 +195,6 @@ def _without_failure(statement: Statement, judged: Sequence[ClaimExamination]) -
     assert tightest.ruling
     reason = f"{ruling.reason} The tightest example is {place(tightest.model)}. {tightest.ruling.tightness}"
     return replace(ruling, reason=reason, slack=slack, tightness=tightest.ruling.tightness)
-
-
-def _loads(examples: Sequence[Examination]) -> list[float]:
-    return [found.model.load for found in examples if found.model.load is not None]
 
 
 def _skipped(examples: Sequence[Examination]) -> str:

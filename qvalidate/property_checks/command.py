@@ -17,7 +17,7 @@ from qvalidate.models.base import Model
 from qvalidate.models.catalogue import is_built_in
 from qvalidate.models.text import assignments, command_line
 from qvalidate.property_checks.examination import Examination, examine
-from qvalidate.property_checks.hints import first_failure, place
+from qvalidate.property_checks.hints import first_failure, loads_of, place, without_failure
 from qvalidate.property_checks.report import PropertyReport, PropertyRow
 from qvalidate.property_checks.search import Search
 from qvalidate.property_checks.space import MAX_LOAD, Space
@@ -123,7 +123,7 @@ def _report_on_solver(
 
     failure, command, name = search.failure, None, space.model_type.name
     if failure is None:
-        verdict, reason = _without_failure(search.examples)
+        verdict, reason = _verdict_on_solver(search.examples)
     else:
         # The command pins the defaults too, or they would be drawn.
         words = shell.join(["qvalidate", "properties", typed, *assignments(failure.model.parameters)])
@@ -160,31 +160,23 @@ def _joined(on_solver: PropertyReport, on_claims: PropertyReport) -> PropertyRep
     )
 
 
-def _without_failure(examples: Sequence[Examination]) -> tuple[Verdict, str]:
+def _verdict_on_solver(examples: Sequence[Examination]) -> tuple[Verdict, str]:
     solved = [found for found in examples if not found.declined]
     declined = [found for found in examples if found.declined]
     aside = ""
     if declined:
         first = declined[0]
         aside = f" The solver declined {len(declined)} of {len(examples)}, as {place(first.model)}: {first.declined}."
-    if not solved:
-        return Verdict.INCONCLUSIVE, f"No example was checked.{aside}"
-    if doubtful := [found for found in solved if found.doubt]:
-        first = min(doubtful, key=lambda found: found.model.load or 0)
-        opening = f"Nothing fails, but {len(doubtful)} of {len(solved)} examples are not confirmed."
-        return Verdict.INCONCLUSIVE, f"{opening} On {place(first.model)}: {first.doubt}.{aside}"
     ran = len({check.name for found in solved for check in found.checks})
-    loads = [found.model.load for found in solved if found.model.load is not None]
-    where = f"{len(solved)} examples" if len(solved) > 1 else place(solved[0].model)
-    span = f", at loads from {min(loads):.4g} to {max(loads):.4g}" if len(loads) > 1 else ""
-    return Verdict.AGREE, f"The {ran} properties that could be checked hold on {where}{span}.{aside}"
+    verdict, reason = without_failure(solved, f"The {ran} properties that could be checked hold")
+    return verdict, reason + aside
 
 
 def _row(name: str, examples: Sequence[Examination], failure: Examination | None) -> PropertyRow:
     # The shrunk failure stands in for the example that it came from.
     examples = examples if failure is None else [*examples[:-1], failure]
     ran = [found for found in examples if found.has_run(name)]
-    highest = max((found.model.load for found in ran if found.model.load is not None), default=None)
+    highest = max(loads_of(ran), default=None)
     for check in failure.failures if failure else ():
         if check.name == name:
             return PropertyRow(name, "failed", len(ran), highest, check.detail)

@@ -51,9 +51,9 @@ class Examination:
     """The names of all properties: the invariants, and agreement with each exact route."""
     author: str = ""
     findings: list[Finding] = field(default_factory=list)
-    """One for each value that the solver gives."""
+    """There is one for each value that the solver gives."""
     checks: list[Check] = field(default_factory=list)
-    """Those that ran, each under the name of its property."""
+    """The checks that ran, each under the name of its property."""
     skipped: dict[str, str] = field(default_factory=dict)
     """For each property, why it did not run, if it did not."""
     unbalanced: Probabilities | None = None
@@ -74,7 +74,7 @@ class Examination:
 
 
 def examine(model: Model, solver: Solver | None, tolerance: float, admits: Admits | None = None) -> Examination:
-    """Check every property of a user's solver, or for None of our best one."""
+    """Check every property of a user's solver. If `solver` is None, our best one is checked."""
     routes = exact_routes(model)
     compared = [route for route in reversed(routes) if solver is not None or route.reads_transitions]
     found = Examination(model, [*INVARIANTS, *map(_agreement, compared)])

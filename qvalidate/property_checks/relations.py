@@ -113,7 +113,7 @@ def _exchanged(text: str, first: str, second: str) -> str:
 
 
 def _canonical(node: Node) -> Node:
-    """Equal for E[q1+q2] and E[q2+q1]."""
+    """Sort the operands whose order does not matter, so that E[q1+q2] and E[q2+q1] become equal."""
     if not isinstance(node, Operation | Statistic):
         return node
     operands = [_canonical(operand) for operand in node.operands]

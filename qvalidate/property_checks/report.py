@@ -25,6 +25,8 @@ TONES = {"passed": Verdict.AGREE, "failed": Verdict.DISAGREE}
 
 @dataclass(frozen=True)
 class PropertyRow:
+    """How one property, or one claim, fared on the examples."""
+
     property: str
     status: str
     """One of "passed", "failed" and "not run"."""
@@ -72,7 +74,7 @@ class PropertyReport(BaseReport):
         return Table(("property", "status", "examples", "up to load", "note"), list(map(cells, self.rows)))
 
     def details(self) -> list[Block]:
-        return [self.table(), *[ruling_table(self.claims)] * (len(self.claims) > 1)]
+        return [self.table(), ruling_table(self.claims)] if len(self.claims) > 1 else [self.table()]
 
     def page(self) -> list[Block]:
         claims = list(ruling_blocks(self.definitions, self.claims)) if self.claims else []

@@ -34,16 +34,16 @@ LOAD_STEPS = 100
 
 
 class _Enough(BaseException):
-    """Not an Exception, which Hypothesis would take for a failure to shrink."""
+    """This ends a search. It is no Exception, which Hypothesis would take for a failure to shrink."""
 
 
 class _FailedError(Exception):
-    pass
+    """This tells Hypothesis that a draw fails, so that it is shrunk."""
 
 
 @dataclass
 class Search:
-    """A search for a counterexample: a model on which the solver fails a property."""
+    """A search for a counterexample: a model on which a solver fails a property, or a claim is wrong."""
 
     space: Space
     examine: Callable[[Model], Examination]
@@ -53,7 +53,7 @@ class Search:
 
     def __post_init__(self) -> None:
         self.examples: list[Examination] = []
-        """Those of the search itself, without the attempts to shrink."""
+        """The examples of the search itself, without the attempts to shrink."""
         self.failure: Examination | None = None
         self.passing_load: float | None = None
         """A load just below that of the failure, at which the same draw passes."""

@@ -18,6 +18,7 @@ from qvalidate.property_checks.choices import MIN_LOAD, Pick, PickingChooser
 
 MAX_LOAD = 0.99
 HIGHEST_LOAD = 0.999999
+"""By default loads are drawn up to MAX_LOAD, and the user may raise that to this."""
 HIGHEST_OVERLOAD = 1000
 """The load that may be pinned where a capacity or abandonment keeps a model stable."""
 ATTEMPTS = 200
@@ -27,6 +28,8 @@ LOAD_ROUNDING = 1e-12
 
 
 class Space:
+    """The models of one class that have the pinned parameters, and at most the highest load."""
+
     def __init__(self, model_type: type[Model] | str, pinned: Mapping[str, Any] | None, max_load: float) -> None:
         self.model_type = class_of(model_type)
         self.max_load = arguments.number("max_load", max_load, MIN_LOAD, HIGHEST_LOAD)
@@ -51,7 +54,7 @@ class Space:
         return PickingChooser(pick, self.max_load, load if is_overloaded else self.load or load)
 
     def draw(self, choose: PickingChooser) -> Model | None:
-        """None if the draw does not go with the pinned parameters."""
+        """Draw a model. The result is None if the draw does not go with the pinned parameters."""
         try:
             drawn = build(self.model_type, self.model_type.draw(choose))
         except Exception as error:

@@ -144,7 +144,8 @@ class Evaluation:
             terms = map(at, range(first, self._index(ends[1], values) + 1))
             return sum(terms, acb(0)) if term.head == "sum" else math.prod(terms, start=acb(1))
         if term.head == "sum":
-            return ball_calculus.series(at, first)
+            summand = FormulaIntegrand(self.value, body, variable.head, values)
+            return ball_calculus.series(at, first, summand.over if summand.is_elementary else None)
         return ball_calculus.series(lambda index: at(index).log(), first).exp()
 
     def _index(self, end: Term, values: Values) -> int:

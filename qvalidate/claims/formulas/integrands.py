@@ -1,4 +1,4 @@
-"""The integrand of a formula, evaluated on whole regions, so that no narrow window or peak in it goes unseen."""
+"""An integrand or a summand, evaluated on whole regions, so that a narrow window or peak in it is seen."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from functools import reduce
 from flint import acb, arb
 
 from qvalidate.claims.formulas.functions import BINDERS, Ball, Values, apply_function, apply_operator, whole
-from qvalidate.claims.formulas.names import Role, infinite_sign
+from qvalidate.claims.formulas.names import Role, infinite_sign, parts_holding
 from qvalidate.core.errors import InputError
 from qvalidate.measures.parser import CONNECTIVES
 from qvalidate.measures.syntax import Term
@@ -27,9 +27,14 @@ class FormulaIntegrand:
 
     def __init__(self, evaluate: Evaluate, body: Term, variable: str, values: Values) -> None:
         self._evaluate, self._body, self._variable, self._values = evaluate, body, variable, values
-        self._varying: set[int] = set()
-        """The identities of the parts that hold the variable."""
-        self._mark(body)
+        self._varying = parts_holding(variable, body)
+
+    @property
+    def is_elementary(self) -> bool:
+        """Whether only arithmetic and quick functions hold the variable, so that a value far out costs no more."""
+        parts = [part for part in self._body.walk() if id(part) in self._varying]
+        is_slow = any(part.head in BINDERS or part.head in SLOW_ON_REGIONS for part in parts)
+        return not is_slow and all(part.token.category == Role.FUNCTION for part in parts if part.bracket)
 
     def at(self, point: Ball) -> Ball:
         return self._evaluate(self._body, {**self._values, self._variable: point})
@@ -47,12 +52,6 @@ class FormulaIntegrand:
             return enclosure.value(self._body, {**self._values, self._variable: centre})
         except InputError:  # the centre is a singular point, which the rule itself never reads
             return acb(math.nan)
-
-    def _mark(self, term: Term) -> bool:
-        marked = [part for part in (*term.operands, *term.given) if self._mark(part)]
-        if marked or term.head == self._variable:
-            self._varying.add(id(term))
-        return id(term) in self._varying
 
 
 class _Enclosure:

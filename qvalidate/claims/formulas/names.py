@@ -48,6 +48,12 @@ def names_in(term: Term, *roles: Role) -> list[str]:
     return list(dict.fromkeys(part.head for part in term.walk() if part.token.category in roles))
 
 
+def parts_holding(name: str, term: Term) -> set[int]:
+    """Return the identities of the parts of a term in which a name occurs."""
+    found = set().union(*(parts_holding(name, part) for part in (*term.operands, *term.given)))
+    return found | {id(term)} if found or term.head == name else found
+
+
 def infinite_sign(term: Term) -> int:
     """Return 1 for inf, -1 for -inf, and 0 for any other term."""
     if term.head in ("+", "-") and len(term.operands) == 1:
@@ -206,7 +212,7 @@ class _Resolver:
         def within(parts: Iterable[Term], inner: _Scope = scope) -> tuple[Term, ...]:
             return tuple([self._term(part, inner, depth + 1) for part in parts])
 
-        if token.category != "name":
+        if token.category != "name" or term.is_operator:  # "and", "or" and "not" are read as names
             return replace(term, operands=within(term.operands))
         if term.bracket and name in BRACKETS:
             return self._statistic(term, scope, within)

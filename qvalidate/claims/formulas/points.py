@@ -31,10 +31,14 @@ SHARES = (0.37, 0.83, 0.11, 0.59, 0.97)
 """The places within a finite range that the multiples miss."""
 INSIDE = 1e-6
 """An open end is tested this share of the scale away from it, since a measure may jump at the end itself."""
+BESIDE = 0.01
+"""A real variable is also tested this share away from each number with which the claim compares it."""
 MAX_FURTHER = 100
+"""Exact routes are asked at about this many further points at most."""
 FIRST_LEVELS = 25
 """Exact routes are asked at each of so many first whole values."""
 HIGHEST_ORDER = 6
+"""A formula for all moments is tested at this many orders."""
 
 
 class Use(Enum):
@@ -54,6 +58,8 @@ class Use(Enum):
 
 @dataclass(frozen=True)
 class ChosenPoint:
+    """The values of the free variables at which a claim is tested, and what depends on that test."""
+
     point: Point
     is_needed: bool
     """The claim agrees only if it is confirmed here. At a further point it can only be refuted."""
@@ -74,7 +80,8 @@ def chosen_points(statement: Statement, formulas: Formulas, typical: Callable[[s
         for index, axis in enumerate(axes):
             if values := axis.values(point)[0]:
                 point[axis.name] = values[(turn + 2 * index) % len(values)]
-        needed += [point] * (len(point) == len(axes))
+        if len(point) == len(axes):
+            needed.append(point)
     most = max(round(MAX_FURTHER ** (1 / max(len(axes), 1))), 2)
     found: dict[tuple[float, ...], ChosenPoint] = {}
     for index, one in enumerate(itertools.chain(needed, itertools.islice(_grid(axes, {}, most), 2 * MAX_FURTHER))):
@@ -124,6 +131,7 @@ class _Axis:
             ends = [(low, is_low_open, 1), (high, is_high_open, -1)]
             near = min(self.scale if self.use is Use.TIME else 1 / max(self.scale, 1e-300), high - low, abs(high) or 1)
             at_ends = [_beside(end, INSIDE * near * side) if is_open else end for end, is_open, side in ends]
+            at_ends += [_beside(x, side * BESIDE * x) for x in self._named_places() for side in (-1, 1)]
             further = [x for x in at_ends if math.isfinite(x) and self.is_natural(x)] + further
             inside = [[x for x in values if low <= x <= high] for values in (needed or further[:1], further)]
         return list(dict.fromkeys(inside[0])), list(dict.fromkeys(inside[0] + inside[1]))
@@ -134,8 +142,9 @@ class _Axis:
             return [first + 1, first, first + 2], [first + order for order in range(HIGHEST_ORDER)]
         scaled = [min(first + multiple * self.scale, high) for multiple in (*MULTIPLES, *FURTHER)]
         counts = [x for x in self._formulas.model.parameters.values() if isinstance(x, int) and x < 20 * self.scale]
+        counts += map(round, self._named_places())
         corners = [x + offset for x in (*counts, high - 1) if x < 1e6 for offset in (0, 1, -1) if x < 700 * self.scale]
-        below_zero = [-1, -2, -math.ceil(self.scale)] * (low < 0)
+        below_zero = [-1, -2, -math.ceil(self.scale)] if low < 0 else []
         near = [first + level for level in range(FIRST_LEVELS)]
         needed = [scaled[0], scaled[2], scaled[1], scaled[3], scaled[3] + 1]
         return needed, [*near[:3], *below_zero, *corners, scaled[4], *near[3:], *scaled]
@@ -154,6 +163,16 @@ class _Axis:
         start, end = (low if low > -math.inf else min(high, 0) - 1), (high if high < math.inf else max(low, 0) + 1)
         spread = [_beside(start, share * (end - start)) for share in SHARES] if start < end else []
         return (needed if needed[2:] else needed + spread[:3]), further + spread
+
+    def _named_places(self) -> Iterator[float]:
+        """Yield the numbers with which the claim compares the variable, since its formula may change there."""
+        parts = (part for side in self._statement.sides for part in side.walk())
+        for part in (part for part in parts if part.head in (*COMPARISONS, "min", "max")):
+            others = [operand for operand in part.operands if operand.head != self.name]
+            for other in others if len(others) < len(part.operands) else ():
+                if not names_in(other, Role.FREE, Role.BOUND, Role.VARIABLE, Role.LAW):
+                    with suppress(InputError):
+                        yield self._formulas.value(other, {}).value
 
     def _range(self, point: Point) -> tuple[tuple[float, bool], tuple[float, bool]]:
         """Each end, and whether it is open. The conditions that give no end are applied to the points later."""

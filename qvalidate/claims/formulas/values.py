@@ -24,9 +24,10 @@ from qvalidate.core.estimate import Estimate
 from qvalidate.measures.parser import Measure
 from qvalidate.measures.syntax import Term
 from qvalidate.models.base import Model
-from qvalidate.models.clocks import Clock
+from qvalidate.models.clocks import Clock, mapped
 
 BITS = (128, 512, 4096)
+"""These working precisions are tried in turn."""
 SHARP = 1e-13
 """The precision rises until the radius is this small beside the value, or stops shrinking."""
 USABLE = 1e-7
@@ -34,6 +35,7 @@ USABLE = 1e-7
 STEPS = (2.0**-80, 2.0**-30, 2.0**-20, 2.0**-15, 2.0**-11, 2.0**-8)
 """The distances from a singularity that are tried. The more digits the inputs have, the nearer one can go."""
 NODES = 6
+"""The extrapolation to a singularity uses this many points, one such distance apart."""
 DIRECTIONS = (0.618, -0.382)
 """Each number moves at its own pace, and the limit has to be the same along two such paths."""
 
@@ -82,19 +84,19 @@ class Formulas:
 
     def holds(self, condition: Term, point: Point) -> bool:
         with working_precision(BITS[0]):
-            return Evaluation(self.model).holds(condition, _balls(point))
+            return Evaluation(self.model).holds(condition, as_balls(point))
 
     def measure(self, term: Term, point: Point) -> Measure:
         """The measure that a term with statistics is at a point."""
         with working_precision(BITS[1]):
-            return Evaluation(self.model).as_measure(term, _balls(point))
+            return Evaluation(self.model).as_measure(term, as_balls(point))
 
     def _direct(self, term: Term, point: Point) -> Ball:
         best = None
         for bits in BITS:
             with working_precision(bits):
                 try:
-                    ball = Evaluation(self.model).value(term, _balls(point))
+                    ball = Evaluation(self.model).value(term, as_balls(point))
                 except InputError:
                     if best is None:
                         raise
@@ -110,7 +112,7 @@ class Formulas:
         moving = [name for name in names_in(term, Role.FREE) if isinstance(point[name], float)]
 
         def along_variables(side: int, direction: float, step: Any) -> Ball:
-            values = _balls(point)
+            values = as_balls(point)
             for index, name in enumerate(moving):
                 values[name] += side * step * (1 + direction) ** index * (abs(point[name]) or 1.0)
             return Evaluation(self.model).value(term, values)
@@ -118,7 +120,7 @@ class Formulas:
         def along_parameters(direction: float, step: Any) -> Ball:
             if step < STEPS[1]:  # a model has only doubles
                 return acb(arb.nan())
-            return Evaluation(_moved(self.model, float(step), direction)).value(term, _balls(point))
+            return Evaluation(_moved(self.model, float(step), direction)).value(term, as_balls(point))
 
         for side in (-1, 1) if moving else ():
             yield [partial(along_variables, side, direction) for direction in DIRECTIONS[: len(moving)]]
@@ -133,7 +135,7 @@ def point_in_words(point: Point) -> str:
     return ", ".join(f"{name}={value:.10g}" for name, value in point.items())
 
 
-def _balls(point: Point) -> dict[str, Ball]:
+def as_balls(point: Point) -> dict[str, Ball]:
     return {name: acb(value) if isinstance(value, int) else as_ball(value) for name, value in point.items()}
 
 
@@ -177,13 +179,9 @@ def _moved(model: Model, step: float, direction: float) -> Model:
         1 + abs(direction) * math.sqrt(index + 0.5) * (-1) ** (index + (direction < 0)) for index in range(10**6)
     )
 
-    def moved(value: Any) -> Any:
+    def moved(name: str, value: Any) -> Any:
         if isinstance(value, Clock):
             return Clock(value.law.scaled(1 + step * next(paces)))
-        if isinstance(value, Mapping):
-            return {key: moved(item) for key, item in value.items()}
-        if isinstance(value, tuple | list):
-            return tuple(map(moved, value))
         return value + step * next(paces) * (value or 1.0) if isinstance(value, float) else value
 
-    return type(model).model_construct(**moved(model.parameters))
+    return type(model).model_construct(**mapped("", model.parameters, moved))

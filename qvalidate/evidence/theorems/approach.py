@@ -27,6 +27,8 @@ MAX_REFUSED = 12
 
 @dataclass(frozen=True)
 class Step:
+    """One model, and one point of it, on the way to a limit."""
+
     distance: float
     """The distance from the limit, as a share of the size of what moves."""
     place: float
@@ -54,7 +56,7 @@ class Approach:
             names = names_in(self._moving, Role.PARAMETER)
             if not names:
                 raise self._moving.token.error("expected a parameter or a free variable, which can tend to a limit")
-            self._knob = min(names, key=lambda name: (name != "load", not name.startswith("arrival")))
+            self._parameter = min(names, key=lambda name: (name != "load", not name.startswith("arrival")))
             self._is_whole = is_count(setting.model, self._moving.head)
             self._start = setting.formulas.value(self._moving, {}).value
         if self._is_whole and not self._sign:
@@ -84,7 +86,7 @@ class Approach:
             has_begun = True
             yield step
 
-    def sets_in(self) -> float:
+    def onset(self) -> float:
         """The distance from which the limit can be expected to show.
 
         A sequence can rest on a plateau until its distance has passed every other scale of the model: a capacity, a
@@ -111,12 +113,18 @@ class Approach:
             numbers = (node.value for node in walk(tree) if isinstance(node, Number) and node.value)
             yield from ((abs(float(number)), is_of_times) for number in numbers)
 
+    @property
+    def _sets_load(self) -> bool:
+        """Whether what moves is the load, and that follows from the parameters."""
+        return self._parameter == "load" and "load" not in self._setting.model.parameters
+
     def _moves(self, name: str) -> bool:
         if self._is_free:
             return False
-        return name == self._knob or (self._knob == "load" and name.startswith("arrival_rate"))
+        return name == self._parameter or (self._parameter == "load" and name.startswith("arrival_rate"))
 
     def _place(self, count: int) -> tuple[float, float]:
+        """Return the distance from the limit after so many halvings, and the value of what moves."""
         if self._sign:
             first = max(math.ceil(abs(self._start)), 1) if self._is_whole else abs(self._start) or 1.0
             return 0.5**count, self._sign * first * 2**count
@@ -132,24 +140,24 @@ class Approach:
 
     def _model_at(self, place: float) -> Model:
         model = self._setting.model
-        value = place if self._moving.token.category == Role.PARAMETER else self._knob_at(place)
-        if self._knob == "load" and "load" not in model.parameters:
+        value = place if self._moving.token.category == Role.PARAMETER else self._parameter_at(place)
+        if self._sets_load:
             return with_load(model, value)
-        return model.replace(**changes_for(model, self._knob, value))
+        return model.replace(**changes_for(model, self._parameter, value))
 
-    def _knob_at(self, place: float) -> float:
+    def _parameter_at(self, place: float) -> float:
         """The value of one parameter at which a formula in the parameters, as a/b, takes a value."""
         from scipy.optimize import brentq
 
         model = self._setting.model
-        present = model.vocabulary.parameters()[self._knob]
+        present = model.vocabulary.parameters()[self._parameter]
         assert isinstance(present, float)
 
         def excess(value: float) -> float:
-            is_load = self._knob == "load" and "load" not in model.parameters
-            moved = (
-                with_load(model, value) if is_load else even_if_unstable(model, changes_for(model, self._knob, value))
-            )
+            if self._sets_load:
+                moved = with_load(model, value)
+            else:
+                moved = even_if_unstable(model, changes_for(model, self._parameter, value))
             return Formulas(moved).value(self._moving, {}).value - place
 
         for power in range(1, 60):
@@ -158,4 +166,4 @@ class Approach:
                     return float(brentq(excess, present, other, xtol=1e-300, rtol=1e-15))
                 except ValueError:  # the sign does not change there, or the value is not allowed
                     continue
-        raise InputError(f"no value of {self._knob} makes it {place:g}")
+        raise InputError(f"no value of {self._parameter} makes it {place:g}")

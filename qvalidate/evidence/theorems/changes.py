@@ -46,7 +46,7 @@ class Place(IntEnum):
 
 
 Rewrite = Callable[[Term, Sequence[Term]], Term]
-"""From a part and the stand-ins of its site to the changed part. It serves for typed and resolved terms alike."""
+"""It takes a part and the stand-ins of its site, and returns the changed part. The terms may be typed or resolved."""
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,8 @@ class Site:
         yield _negated
         part = self.part
         if _is_binary(part):
-            yield from [_exchanged] * (part.head in ("-", "/", "^"))
+            if part.head in ("-", "/", "^"):
+                yield _exchanged
             yield from (partial(_regrouped, at) for at, operand in enumerate(part.operands) if _is_binary(operand))
         if part.head == "^" and part.operands[0].head == "E" and part.operands[0].bracket:
             yield _power_inside
@@ -120,6 +121,8 @@ def sites(claim: Claims, model: Model) -> list[Site]:
 
 
 class _Walk:
+    """Visits the parts of one line, and keeps track of the names that have a meaning in each."""
+
     def __init__(self, statement: Statement, model: Model) -> None:
         self._statement, self._groups = statement, model.vocabulary.groups
         self._laws = [name for name, value in model.vocabulary.parameters().items() if not isinstance(value, float)]
@@ -204,7 +207,7 @@ def _exchanged(part: Term, stand_ins: Sequence[Term]) -> Term:
 
 
 def _regrouped(at: int, part: Term, stand_ins: Sequence[Term]) -> Term:
-    """From (a+b)*c to a+b*c, or from a-b^c to (a-b)^c."""
+    """Move a bracket, as from (a+b)*c to a+b*c, or from a-b^c to (a-b)^c."""
     inner, other = part.operands[at], part.operands[1 - at]
     first, second = inner.operands
     if at == 0:

@@ -31,7 +31,7 @@ def ruling_table(rulings: Sequence[Ruling]) -> Table:
 def ruling_blocks(definitions: Sequence[Statement], rulings: Sequence[Ruling]) -> Iterator[Block]:
     """Each claim as it was understood, with its verdict and its plot."""
     yield Heading("What was claimed")
-    opening = "First come the definitions that the claims use. " * bool(definitions)
+    opening = "First come the definitions that the claims use. " if definitions else ""
     yield Paragraph(f"{opening}Each claim is typeset as it was understood, so that it can be held against its source.")
     yield from (Formula(typeset(definition), definition.text) for definition in definitions)
     drawn = [ruling for ruling in rulings if ruling.curve][:MAX_PICTURES]
@@ -40,7 +40,8 @@ def ruling_blocks(definitions: Sequence[Statement], rulings: Sequence[Ruling]) -
         yield Formula(typeset(ruling.statement), ruling.text, ruling.verdict, remark, f"Line {ruling.statement.line}")
         if ruling.curve and ruling in drawn:
             caption = f"The claimed value over the true one, against {ruling.curve.name}."
-            caption += " Crosses mark where it fails." * any(ruling.curve.failing)
+            if any(ruling.curve.failing):
+                caption += " Crosses mark where it fails."
             yield Picture(f"claim-{ruling.statement.line}", caption, partial(draw_curve, ruling.curve), 2.8)
 
 

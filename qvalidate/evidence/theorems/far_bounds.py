@@ -17,7 +17,7 @@ from qvalidate.core.errors import InputError
 from qvalidate.core.verdict import Verdict
 from qvalidate.evidence import wording
 from qvalidate.evidence.crosscheck import crosscheck
-from qvalidate.evidence.theorems.outcome import Outcome
+from qvalidate.evidence.theorems.outcome import PointOutcome
 from qvalidate.evidence.theorems.relations import instances
 from qvalidate.evidence.theorems.ruling import Ruling
 from qvalidate.evidence.theorems.setting import Setting
@@ -30,18 +30,18 @@ NOTICEABLE = 1e-4
 
 
 class FarBound:
-    """Follows the bounds in a resolved relation with one free level or time, given the outcomes at its usual points."""
+    """Follows the bounds in a resolved relation with one level, time or order, beyond its usual points."""
 
-    def __init__(self, statement: Statement, usual: Sequence[Outcome], setting: Setting) -> None:
+    def __init__(self, statement: Statement, usual: Sequence[PointOutcome], setting: Setting) -> None:
         self._statement, self._setting = statement, setting
-        self.outcomes: list[Outcome] = []
+        self.outcomes: list[PointOutcome] = []
         """The outcomes at the further points."""
         self._trends: list[_Trend] = []
         """For each bound whose range goes on, its trend at the last points at which it was confirmed."""
         if len(statement.free) != 1 or any(one.verdict is Verdict.DISAGREE for one in usual):
             return
         (self._name,) = statement.free
-        if use_of(self._name, statement, setting.formulas, setting.typical)[0] not in (Use.LEVEL, Use.TIME):
+        if use_of(self._name, statement, setting.formulas, setting.typical)[0] in (Use.RATE, Use.BASE):
             return
         points = len(usual) // len(statement.signs)
         for link, sign in enumerate(statement.signs):
@@ -66,7 +66,7 @@ class FarBound:
             return replace(ruling, verdict=Verdict.INCONCLUSIVE, reason=reason, slack=None, tightness="")
         return replace(ruling, reason=f"{ruling.reason} Beyond {last} it is not judged.")
 
-    def _follow(self, link: int, confirmed: list[Outcome]) -> None:
+    def _follow(self, link: int, confirmed: list[PointOutcome]) -> None:
         """Double the variable in one link of the relation, whose outcomes are in rising order."""
         for _ in range(MAX_DOUBLINGS):
             trend = _Trend.of(confirmed, self._name)
@@ -85,7 +85,7 @@ class FarBound:
         holds = self._setting.formulas.holds
         return all(holds(condition, {self._name: place}) for condition in self._statement.conditions)
 
-    def _outcome(self, link: int, place: float) -> Outcome | None:
+    def _outcome(self, link: int, place: float) -> PointOutcome | None:
         setting, point = self._setting, ChosenPoint({self._name: place}, is_needed=False, is_simulated=False)
         try:
             instance = instances(self._statement, setting, [point])[link] if self._is_in_range(place) else None
@@ -93,7 +93,7 @@ class FarBound:
             return None
         if instance is None or instance.claim is None or instance.underflows:
             return None
-        return Outcome(instance, crosscheck([instance.claim], setting.exact_routes, setting.request).findings[0])
+        return PointOutcome(instance, crosscheck([instance.claim], setting.exact_routes, setting.request).findings[0])
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ class _Trend:
     reaches_last: bool
 
     @staticmethod
-    def of(confirmed: Sequence[Outcome], name: str) -> _Trend:
+    def of(confirmed: Sequence[PointOutcome], name: str) -> _Trend:
         last = confirmed[-1].instance.at.point[name]
         logs = list(_logarithms(confirmed, name))[-3:]
         lengths = [later[0] - earlier[0] for earlier, later in pairwise(logs)]
@@ -137,7 +137,7 @@ class _Trend:
         return slope * self.lengths[-1] > NOTICEABLE
 
 
-def _logarithms(outcomes: Sequence[Outcome], name: str) -> Iterator[tuple[float, float, float]]:
+def _logarithms(outcomes: Sequence[PointOutcome], name: str) -> Iterator[tuple[float, float, float]]:
     """Each place at which both sides are known well, with the logarithms of the larger and the smaller side."""
     for outcome in outcomes:
         smaller, larger = sorted(map(abs, outcome.values or (0.0, 0.0)))

@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from qvalidate.claims.formulas.names import Claims, needs_route
+from qvalidate.claims.formulas.names import Claims, needs_route, parts_holding
 from qvalidate.claims.formulas.statements import Statement
 from qvalidate.claims.formulas.values import Point
 from qvalidate.core.errors import InputError
 from qvalidate.evidence.theorems.changes import Place, Rewrite, Site, Size, shape, sites
-from qvalidate.evidence.theorems.witnesses import Sides, Witness
+from qvalidate.evidence.theorems.witnesses import ClaimEvaluation, Witness
 from qvalidate.measures.syntax import Term
 from qvalidate.models.base import Model
 
@@ -115,14 +115,14 @@ class _SiteTrial:
     hole, and only the operations above it are evaluated again.
     """
 
-    def __init__(self, site: Site, claim: Claims, model: Model, typed: Sides) -> None:
+    def __init__(self, site: Site, claim: Claims, model: Model, typed: ClaimEvaluation) -> None:
         self.site, self._claim, self._model, self._typed = site, claim, model, typed
         self._sides: Sequence[Term] | None = None
         self._above: set[int] = set()
 
     def leads(self, size: Size, is_late: Callable[[], bool]) -> Iterator[Lead]:
         site, (statement,) = self.site, self._claim.statements
-        evaluation = self._typed.frugal()
+        evaluation = self._typed.for_changes()
         for rewrite in (rewrite for its_size, rewrite in site.rewrites() if its_size is size):
             if is_late() or not self._resolve():
                 return
@@ -149,15 +149,8 @@ class _SiteTrial:
             with suppress(InputError):
                 self._sides = claim.resolved(claim.statements[0], self._model).sides
             for side in self._sides:
-                self._mark(side)
+                self._above |= parts_holding(_HOLE, side)
         return bool(self._sides)
-
-    def _mark(self, term: Term) -> bool:
-        """Note the terms that have a hole in them."""
-        marked = [part for part in (*term.operands, *term.given) if self._mark(part)]
-        if marked or term.head == _HOLE:
-            self._above.add(id(term))
-        return id(term) in self._above
 
 
 def _says_something(sides: Sequence[Term]) -> bool:

@@ -13,11 +13,12 @@ from qvalidate.claims.formulas.names import infinite_sign, needs_route
 from qvalidate.claims.formulas.points import chosen_points
 from qvalidate.claims.formulas.statements import Form, Statement
 from qvalidate.claims.formulas.values import Point, point_in_words
+from qvalidate.core.errors import UnstableError
 from qvalidate.core.estimate import Estimate
 from qvalidate.core.verdict import Verdict, overall
 from qvalidate.evidence.tails.discrepancy import CLEAR
 from qvalidate.evidence.theorems.approach import Approach, Step
-from qvalidate.evidence.theorems.ruling import Curve, Ruling
+from qvalidate.evidence.theorems.ruling import Curve, Ruling, premises_fail
 from qvalidate.evidence.theorems.setting import Setting
 from qvalidate.measures.syntax import Term
 
@@ -26,6 +27,10 @@ SHARP = 1e-8
 """No further step is taken once the limit is known to this relative error."""
 NOISY = 1e-5
 """A value with a larger relative error than this is of no use for extrapolation."""
+LATEST_START = 1 / 16
+"""Steps that no route solves are passed over, until the distance from the limit is this small."""
+ERRORS_ALLOWED = 3
+"""A limit that confirms a claim lies within this many of its estimated errors of it."""
 MAX_POINTS = 3
 """A limit that holds for a range of a free variable is followed at so many of its values."""
 
@@ -36,8 +41,7 @@ def at_each_point(
     """Rule at a few values of the free variables that do not move. The first ruling that decides speaks for all."""
     points = [one.point for one in chosen_points(statement, setting.formulas, setting.typical) if one.is_needed]
     if not points:
-        reason = 'It is not judged: with these parameters, nothing meets the conditions after "for".'
-        return Ruling(statement=statement, verdict=Verdict.INCONCLUSIVE, reason=reason, applies=False)
+        return premises_fail(statement)
     points = points[-MAX_POINTS:]
     rulings = [rule(statement, point, setting) for point in points]
     verdict = overall(ruling.verdict for ruling in rulings)
@@ -59,6 +63,12 @@ class _Sequence:
     left: list[Inexact] = field(default_factory=list)
     right: list[Inexact] = field(default_factory=list)
 
+    def append(self, step: Step, left: Inexact, right: Inexact) -> None:
+        self.distances.append(step.distance)
+        self.places.append(step.place)
+        self.left.append(left)
+        self.right.append(right)
+
 
 def _rule_at(statement: Statement, point: Point, setting: Setting) -> Ruling:
     approach = Approach(statement, point, setting)
@@ -69,34 +79,39 @@ def _rule_at(statement: Statement, point: Point, setting: Setting) -> Ruling:
 
 def _rule_along(statement: Statement, approach: Approach, shift: int, setting: Setting) -> Ruling:
     sequence = _Sequence()
-    infinity, sets_in = infinite_sign(statement.sides[1]), approach.sets_in()
+    infinity, onset = infinite_sign(statement.sides[1]), approach.onset()
     verdict, finding, is_sharp = Verdict.INCONCLUSIVE, "", False
     for step in approach.steps(shift):
-        sides = _sides(statement, step)
-        if sides is None and (sequence.left or step.distance < 1 / 16):
+        try:
+            sides = _sides(statement, step)
+        except UnstableError:
+            if not sequence.left and step.distance >= LATEST_START:
+                continue
+            reason = f"It is not judged: on the way, at {approach.name} = {step.place:.10g}, the model is unstable."
+            return Ruling(statement=statement, verdict=Verdict.INCONCLUSIVE, reason=reason)
+        if sides is None and (sequence.left or step.distance < LATEST_START):
             break
         if sides is None:
             continue
         if not sequence.left and (conflict := _conflict(statement, step)):
             return Ruling(statement=statement, verdict=Verdict.INCONCLUSIVE, reason=conflict)
-        for column, value in zip(vars(sequence).values(), (step.distance, step.place, *sides), strict=True):
-            column.append(value)
+        sequence.append(step, *sides)
         verdict, finding, is_sharp = _judged(sequence, infinity, setting.tolerance)
         is_costly = any(solution.analysis.is_truncated for solution in step.setting.solutions)
-        if step.distance <= sets_in and verdict is not Verdict.INCONCLUSIVE and (is_sharp or is_costly):
+        if step.distance <= onset and verdict is not Verdict.INCONCLUSIVE and (is_sharp or is_costly):
             break
     if not sequence.left:
         return Ruling(statement=statement, verdict=Verdict.INCONCLUSIVE, reason=NEEDS_EXACT)
     subject = "The ratio of the two sides" if statement.form is Form.EQUIVALENCE else "The left side"
     reason = f"{subject} {finding}, by exact values as far as {approach.name} = {sequence.places[-1]:.10g}."
-    if verdict is not Verdict.INCONCLUSIVE and sequence.distances[-1] > sets_in:
+    if verdict is not Verdict.INCONCLUSIVE and sequence.distances[-1] > onset:
         verdict = Verdict.INCONCLUSIVE
         reason += " That is not near enough to tell: the model has scales that the limit has not yet passed."
     return Ruling(statement=statement, verdict=verdict, reason=reason, curve=_curve(approach, sequence, verdict))
 
 
 def _sides(statement: Statement, step: Step) -> tuple[Inexact, Inexact] | None:
-    """None where no exact route gives an accurate value."""
+    """Return the two sides at one step, or None if no exact route gives them accurately."""
     left, right = (Inexact(1.0) if infinite_sign(side) else _value(side, step) for side in statement.sides)
     if left is None or right is None:
         return None
@@ -146,7 +161,8 @@ def _judged(sequence: _Sequence, infinity: int, tolerance: float) -> tuple[Verdi
     if all(abs(gap.value) > CLEAR * gap.error for gap in (limit - wanted for limit in found[:2])):
         return Verdict.DISAGREE, f"{trend}, not to {wanted.value:.10g}", is_sharp
     gap = best - wanted
-    if abs(gap.value) <= 3 * gap.error and abs(gap.value) + 3 * gap.error <= tolerance * size:
+    allowed = ERRORS_ALLOWED * gap.error
+    if abs(gap.value) <= allowed and abs(gap.value) + allowed <= tolerance * size:
         return Verdict.AGREE, trend, is_sharp
     return Verdict.INCONCLUSIVE, f"{trend}, which neither confirms nor refutes {wanted.value:.10g}", False
 

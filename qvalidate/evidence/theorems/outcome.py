@@ -15,7 +15,7 @@ from qvalidate.measures.statistics import natural_range
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PointOutcome:
     """One instance with the finding on it. A relation between two formulas needs none."""
 
     instance: Instance

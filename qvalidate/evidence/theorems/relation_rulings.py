@@ -14,18 +14,18 @@ from qvalidate.evidence import wording
 from qvalidate.evidence.comparison import Status
 from qvalidate.evidence.finding import Cause
 from qvalidate.evidence.sharpness import how_sharply
-from qvalidate.evidence.theorems.outcome import Outcome, half_width
+from qvalidate.evidence.theorems.outcome import PointOutcome, half_width
 from qvalidate.evidence.theorems.relations import SMALLEST
-from qvalidate.evidence.theorems.ruling import Curve, Ruling
+from qvalidate.evidence.theorems.ruling import Curve, Ruling, premises_fail
 
 SHOWN = 3
 """The table of a report has so many of the further points that fail."""
 
 
-def ruling_on(statement: Statement, outcomes: Sequence[Outcome]) -> Ruling:
+def ruling_on(statement: Statement, outcomes: Sequence[PointOutcome]) -> Ruling:
+    """Rule on a relation. It agrees if it is confirmed at every needed point, and refuted at none."""
     if not outcomes:
-        reason = 'It is not judged: with these parameters, nothing meets the conditions after "for".'
-        return Ruling(statement=statement, verdict=Verdict.INCONCLUSIVE, reason=reason, applies=False)
+        return premises_fail(statement)
     failing, passing = ([one for one in outcomes if one.verdict is kind] for kind in (Verdict.DISAGREE, Verdict.AGREE))
     unsettled = [one for one in outcomes if one.verdict is Verdict.INCONCLUSIVE and _is_needed(one)]
     bounds = [one for one in passing if one.instance.sign != "="]
@@ -35,7 +35,7 @@ def ruling_on(statement: Statement, outcomes: Sequence[Outcome]) -> Ruling:
     elif unsettled:
         verdict, reason = Verdict.INCONCLUSIVE, wording.sentence(_obstacle(unsettled[0]))
     else:
-        sentences = [_confirmation(passing), tightness, _nearness_to_zero(passing)]
+        sentences = [_confirmation(passing), tightness, _nearness_to_zero(passing), _open_points(passing, outcomes)]
         verdict, reason = Verdict.AGREE, " ".join(filter(None, sentences))
     shown = [one for one in outcomes if _is_needed(one) or one in failing[:SHOWN]]
     return Ruling(
@@ -49,11 +49,11 @@ def ruling_on(statement: Statement, outcomes: Sequence[Outcome]) -> Ruling:
     )
 
 
-def _is_needed(outcome: Outcome) -> bool:
+def _is_needed(outcome: PointOutcome) -> bool:
     return outcome.instance.at.is_needed or bool(outcome.finding and outcome.finding.conflict)
 
 
-def _obstacle(outcome: Outcome) -> str:
+def _obstacle(outcome: PointOutcome) -> str:
     finding = outcome.finding
     assert finding
     if outcome.is_lost_in_underflow:
@@ -66,7 +66,7 @@ def _obstacle(outcome: Outcome) -> str:
     return f"no route confirms or refutes it: {wording.obstacle(finding)}"
 
 
-def _failure(failing: Sequence[Outcome], outcomes: Sequence[Outcome]) -> str:
+def _failure(failing: Sequence[PointOutcome], outcomes: Sequence[PointOutcome]) -> str:
     first = min(failing, key=lambda one: not one.instance.at.is_needed)
     claim, best = first.instance.claim, first.best
     claimed, true = first.values or (math.nan, math.nan)
@@ -90,7 +90,7 @@ def _failure(failing: Sequence[Outcome], outcomes: Sequence[Outcome]) -> str:
     return f"{where} {detail}"
 
 
-def _confirmation(passing: Sequence[Outcome]) -> str:
+def _confirmation(passing: Sequence[PointOutcome]) -> str:
     rows = [row for one in passing if one.finding for row in one.finding.rows if row.status is Status.CONFIRMS]
     points = {tuple(one.instance.at.point.values()) for one in passing}
     where = (
@@ -101,10 +101,19 @@ def _confirmation(passing: Sequence[Outcome]) -> str:
     routes = wording.joined(list(dict.fromkeys(row.route for row in rows)))
     equations = [one.finding for one in passing if one.instance.sign == "=" and not one.is_unproved_zero]
     sharply = how_sharply([row for finding in equations if finding for row in finding.rows])
-    return f"It is confirmed{where}{',' * bool(where)} {sharply or f'by {routes}'}."
+    opening = f"It is confirmed{where}," if where else "It is confirmed"
+    return f"{opening} {sharply or f'by {routes}'}."
 
 
-def _nearness_to_zero(passing: Sequence[Outcome]) -> str:
+def _open_points(passing: Sequence[PointOutcome], outcomes: Sequence[PointOutcome]) -> str:
+    """Count the further points at which no exact route confirms or refutes the claim."""
+    confirmed = [one.instance.at.point for one in passing]
+    points = [one.instance.at.point for one in outcomes if one.instance.at.point not in confirmed]
+    names = list(dict.fromkeys(f"({point_in_words(point)})" for point in points))
+    return f"No exact route settles it at {wording.listed(names)}." if names else ""
+
+
+def _nearness_to_zero(passing: Sequence[PointOutcome]) -> str:
     """Say how small a measure is known to be, where it is claimed to be 0 and no route shows that."""
     rows = [one.best for one in passing if one.best and one.is_unproved_zero]
     if not rows:
@@ -114,13 +123,13 @@ def _nearness_to_zero(passing: Sequence[Outcome]) -> str:
     return f"{widest.measure} is shown to lie within {distance:.1g} of 0, but not to be exactly 0."
 
 
-def _tightest(bounds: Sequence[Outcome]) -> list[Outcome]:
+def _tightest(bounds: Sequence[PointOutcome]) -> list[PointOutcome]:
     """The tightest point of each side that is bounded."""
     sides = ([one for one in bounds if sign in one.instance.sign] for sign in "<>")
     return [min(side, key=lambda one: one.slack) for side in sides if side]
 
 
-def _tightness(outcome: Outcome) -> str:
+def _tightness(outcome: PointOutcome) -> str:
     (claimed, true), best, where = outcome.values or (0, 0), outcome.best, at_point(outcome.instance.at.point)
     opening = f"The {'upper' if '<' in outcome.instance.sign else 'lower'} bound"
     if claimed == true or (best and best.estimate and claimed in best.estimate):
@@ -129,13 +138,13 @@ def _tightness(outcome: Outcome) -> str:
     return f"{opening}{tightest} is {claimed:.6g} against {true:.6g}, a slack of {100 * outcome.slack:.3g}%."
 
 
-def _span(outcomes: Sequence[Outcome]) -> str:
+def _span(outcomes: Sequence[PointOutcome]) -> str:
     points = [one.instance.at.point for one in outcomes]
     ends = {name: (min(x[name] for x in points), max(x[name] for x in points)) for name in points[0]}
     return " and ".join(f"{name} from {low:.9g} to {high:.9g}" for name, (low, high) in ends.items())
 
 
-def _places(chosen: Sequence[Outcome], outcomes: Sequence[Outcome]) -> str:
+def _places(chosen: Sequence[PointOutcome], outcomes: Sequence[PointOutcome]) -> str:
     """Some of the points in words. Neighbours on one axis are joined to a range."""
     points = [one.instance.at.point for one in chosen]
     if len(points[0]) > 1:
@@ -144,10 +153,11 @@ def _places(chosen: Sequence[Outcome], outcomes: Sequence[Outcome]) -> str:
     judged = sorted({one.instance.at.point[name] for one in outcomes if one.verdict is not Verdict.INCONCLUSIVE})
     taken = {point[name] for point in points}
     runs = [list(run) for is_taken, run in itertools.groupby(judged, taken.__contains__) if is_taken]
-    return f"{name} = " + wording.listed([f"{run[0]:.9g}" + f" to {run[-1]:.9g}" * bool(run[1:]) for run in runs])
+    ranges = [f"{run[0]:.9g} to {run[-1]:.9g}" if len(run) > 1 else f"{run[0]:.9g}" for run in runs]
+    return f"{name} = {wording.listed(ranges)}"
 
 
-def _curve(outcomes: Sequence[Outcome]) -> Curve | None:
+def _curve(outcomes: Sequence[PointOutcome]) -> Curve | None:
     """The ratios against the first free variable."""
     known = [(one, values) for one in outcomes if one.instance.at.point and (values := one.values) and values[1]]
     if not known[1:]:

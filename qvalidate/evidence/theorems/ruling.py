@@ -55,6 +55,12 @@ class Ruling:
         return {**claim, **verdict, "slack": self.slack, "leads": list(self.leads), "curve": curve}
 
 
+def premises_fail(statement: Statement) -> Ruling:
+    """Rule on a claim that is not about these parameters."""
+    reason = 'It is not judged: with these parameters, nothing meets the conditions after "for".'
+    return Ruling(statement=statement, verdict=Verdict.INCONCLUSIVE, reason=reason, applies=False)
+
+
 def summary(rulings: Sequence[Ruling], verdict: Verdict) -> str:
     """The reason for a verdict on all claims, from those that have this verdict."""
     alike = [ruling for ruling in rulings if ruling.verdict is verdict]
@@ -68,5 +74,6 @@ def summary(rulings: Sequence[Ruling], verdict: Verdict) -> str:
         " ".join([f"Line {one.statement.line}, {one.text}: {one.reason}", *one.leads[:1]]) for one in alike[:1]
     ]
     if others := [str(ruling.statement.line) for ruling in alike[1:]]:
-        sentences.append(f"The verdict is the same on line{'s' * len(others[1:2])} {wording.listed(others)}.")
+        lines = "lines" if len(others) > 1 else "line"
+        sentences.append(f"The verdict is the same on {lines} {wording.listed(others)}.")
     return " ".join(sentences)

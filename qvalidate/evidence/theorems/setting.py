@@ -30,6 +30,8 @@ PILOT_STREAM = 1000
 
 @dataclass
 class Setting:
+    """One model, with the routes to its measures and the accuracy that a claim about it needs."""
+
     model: Model
     routes: Sequence[Route]
     request: Request
@@ -47,7 +49,7 @@ class Setting:
         return [route for route in self.routes if isinstance(route, ExactRoute) and not route.refusal]
 
     def for_model(self, model: Model) -> Setting:
-        """The same exact routes, for other parameters."""
+        """Return a setting with the same kinds of exact route, for other parameters."""
         return Setting(
             model,
             [type(route)(model) for route in self.routes if isinstance(route, ExactRoute)],
@@ -69,12 +71,13 @@ class Setting:
             with suppress(UnsupportedError, ConvergenceError):
                 solution = route.solution(self.request.effort)
                 found = solution.for_verdict(measure)
-                self.solutions += [solution] * (solution not in self.solutions)
+                if solution not in self.solutions:
+                    self.solutions.append(solution)
                 return found
         return None
 
     def rough(self, measure: Measure) -> Estimate | None:
-        """As `exact`, or else by a short simulation."""
+        """Estimate a measure by an exact route, or else by a short simulation."""
         if found := self.exact(measure):
             return found
         request = replace(self.request, events=PILOT_EVENTS, stream=(*self.request.stream, PILOT_STREAM), workers=1)

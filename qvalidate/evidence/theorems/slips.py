@@ -25,6 +25,7 @@ LOADS = (0.33, 0.57, 0.08, 0.21, 0.46, 0.69, 0.81, 0.93)
 FACTORS = (0.83, 0.61, 0.37, 0.13, 1.09, 1.23)
 """A model without a load has one rate multiplied by these."""
 VARIED_LOADS = (0.43, 0.62, 0.28)
+"""A lead is tested at these loads, with all other parameters varied too."""
 DRAWS = 60
 """So many variations are drawn for each that is wanted, since a claim's premises may rule out most."""
 SECONDS = 1.5
@@ -62,9 +63,9 @@ class SlipFinder:
 
     def leads(self, claim: Claims) -> tuple[list[Lead], str]:
         """The changes that mend one claim, and the words for where they were tested."""
-        counts = Variations(self._setting.model, claim.names_in(*claim.statements))
+        variations = Variations(self._setting.model, claim.names_in(*claim.statements))
         choose = _Draws()
-        drawn = (counts.draw(choose, VARIED_LOADS[turn % len(VARIED_LOADS)]) for turn in range(DRAWS))
+        drawn = (variations.draw(choose, VARIED_LOADS[turn % len(VARIED_LOADS)]) for turn in range(DRAWS))
         varied = self._solved(drawn, claim, len(VARIED_LOADS))
         return find_leads(claim, self._witness, varied, self._solved(self._along_load, claim, len(VARIED_LOADS)))
 
@@ -76,7 +77,7 @@ class SlipFinder:
     def _along_load(self) -> list[Model | None]:
         load = self._setting.model.load
         if not load:
-            return list(map(self._variations.with_lever, FACTORS))
+            return list(map(self._variations.with_traffic_scaled, FACTORS))
         highest = 1.5 * load if self._setting.model.is_always_stable and load > max(LOADS) else 1.0
         return [self._variations.at_load(share * highest) for share in LOADS if not math.isclose(share * highest, load)]
 
@@ -96,7 +97,7 @@ class SlipFinder:
 
     def _curve(self, claim: Claims) -> Curve | None:
         """The claimed value over the true one against the load, for a claim with two sides and one point."""
-        name = "load" if self._setting.model.load else self._variations.lever
+        name = "load" if self._setting.model.load else self._variations.traffic_parameter
         entries = []
         for witness in (self._witness, *self._solved(self._along_load, claim, len(LOADS))) if name else ():
             resolved = claim.resolved(claim.statements[0], witness.model)
@@ -105,7 +106,8 @@ class SlipFinder:
                 values = sides.of(sorted(resolved.sides, key=lambda side: not needs_route(side)))
                 if values and not values[0].contains(0):
                     ratio, is_right = float(values[1] / values[0]), sides.satisfy(resolved.sides, resolved)
-                    entries += [(getattr(witness.model, str(name)), ratio, not is_right)] * math.isfinite(ratio)
+                    if math.isfinite(ratio):
+                        entries.append((getattr(witness.model, str(name)), ratio, not is_right))
         if len(entries) <= LEAST_OTHERS:
             return None
         places, ratios, failing = zip(*sorted(entries), strict=True)

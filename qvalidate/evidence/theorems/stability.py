@@ -34,18 +34,22 @@ NEAR = (0.1, 0.01, 1e-3, 1e-6, 1e-10)
 DIAGNOSED = 1e-3
 """A diagnosis is not trusted nearer than this to a boundary."""
 MAX_BOUNDARIES = 4
+"""Of the places at which the claimed condition changes, the first so many are examined."""
 NO_DRIFT = 1e-12
 """An exact drift is zero if it is this small beside the drift at a tenth further on."""
 
+Boundary = tuple[float, float]
+"""A pair of neighbouring values, of which the claim calls the first stable and the second unstable."""
+
 
 def rule_on_stability(statement: Statement, setting: Setting) -> Ruling:
-    line = _Line(statement, setting.model)
+    line = _ParameterLine(statement, setting.model)
     boundaries = line.claimed_boundaries()
     verdict, reason = _judged(line, boundaries, setting.tolerance)
     return Ruling(statement=statement, verdict=verdict, reason=reason)
 
 
-class _Line:
+class _ParameterLine:
     """The model as one parameter varies. Values that the model refuses are no part of the line."""
 
     def __init__(self, statement: Statement, model: Model) -> None:
@@ -72,8 +76,8 @@ class _Line:
     def near(self, value: float) -> float:
         return max(round(value), 0) if self.is_whole else float(f"{value:.13g}")
 
-    def claimed_boundaries(self) -> list[tuple[float, float]]:
-        """Pairs of neighbouring values, of which the claim calls the first stable and the second unstable."""
+    def claimed_boundaries(self) -> list[Boundary]:
+        """Find the places at which the claimed condition changes."""
         shares = [step / 32 for step in range(1, 32)]  # for a probability
         values = sorted({self.near(x) for x in (*(self.given * factor for factor in SCAN), *shares)})
         known = [value for value in values if self.claims(value) is not None]
@@ -103,11 +107,12 @@ class _Line:
             return Stability(Status.UNKNOWN, False, "the model has no transitions there")
         try:
             return stability(model)
-        except (UnsupportedError, ConvergenceError) as error:
+        except (UnsupportedError, ConvergenceError, InputError) as error:  # as a negative rate, beyond a probability
             return Stability(Status.UNKNOWN, False, str(error))
 
 
 def _varied(statement: Statement, model: Model) -> str:
+    """Choose the parameter to vary: the one after "for", or else the arrival rate, or else the first one named."""
     parameters = model.vocabulary.parameters()
     named = [name for name in names_in(statement.sides[0], Role.PARAMETER) if name in parameters and name != "load"]
     arrivals = [name for name in parameters if name.startswith("arrival_rate")]
@@ -127,7 +132,8 @@ def _strict(condition: Term) -> Term:
     return replace(condition, token=token, operands=tuple(map(_strict, condition.operands)))
 
 
-def _judged(line: _Line, boundaries: list[tuple[float, float]], tolerance: float) -> tuple[Verdict, str]:
+def _judged(line: _ParameterLine, boundaries: list[Boundary], tolerance: float) -> tuple[Verdict, str]:
+    """Look for a value at which the claim is wrong. If there is none, say how sharply the boundary is confirmed."""
     examined = []
     for value in _values(line, boundaries):
         distance = min((abs(value / edge - 1) for edge, _ in boundaries if edge), default=math.inf)
@@ -174,7 +180,7 @@ def _judged(line: _Line, boundaries: list[tuple[float, float]], tolerance: float
     return Verdict.AGREE, reason
 
 
-def _values(line: _Line, boundaries: list[tuple[float, float]]) -> Iterator[float]:
+def _values(line: _ParameterLine, boundaries: list[Boundary]) -> Iterator[float]:
     """The values to examine, those far from a claimed boundary first, since they show a fault most plainly."""
     yield line.given
     centres = [edge for edge, _ in boundaries] or [line.given]
@@ -190,7 +196,7 @@ def _values(line: _Line, boundaries: list[tuple[float, float]]) -> Iterator[floa
     yield from (line.near(float(f"{centre * factor:.2g}")) for factor in wide[2:] for centre in centres)
 
 
-def _confirmed_width(line: _Line, boundary: tuple[float, float], examined: list[float]) -> float:
+def _confirmed_width(line: _ParameterLine, boundary: Boundary, examined: list[float]) -> float:
     """The relative distance from a claimed boundary within which the true one lies."""
     if line.is_whole:
         return 0.0 if set(boundary) <= set(examined) else math.inf
@@ -198,7 +204,7 @@ def _confirmed_width(line: _Line, boundary: tuple[float, float], examined: list[
     return max(min((side * x for x in distances if side * x > 0), default=math.inf) for side in (-1, 1))
 
 
-def _refutation(line: _Line, value: float, examined: list[float], boundaries: list[tuple[float, float]]) -> str:
+def _refutation(line: _ParameterLine, value: float, examined: list[float], boundaries: list[Boundary]) -> str:
     is_stable, truth = line.is_stable(value), line.truth(value)
     fault = "strict: it excludes" if is_stable else "weak: it allows"
     sentences = [

@@ -15,10 +15,10 @@ from qvalidate.evidence.crosscheck import MAX_RARE, STEP_TESTS, Evidence, crossc
 from qvalidate.evidence.finding import Finding
 from qvalidate.evidence.theorems.far_bounds import FarBound
 from qvalidate.evidence.theorems.limits import rule_on_limit
-from qvalidate.evidence.theorems.outcome import Outcome
+from qvalidate.evidence.theorems.outcome import PointOutcome
 from qvalidate.evidence.theorems.reachability import Reachability
 from qvalidate.evidence.theorems.relation_rulings import ruling_on
-from qvalidate.evidence.theorems.relations import Instance, instances
+from qvalidate.evidence.theorems.relations import instances
 from qvalidate.evidence.theorems.ruling import Ruling
 from qvalidate.evidence.theorems.setting import Setting, named_quantities
 from qvalidate.evidence.theorems.slips import with_leads
@@ -63,7 +63,9 @@ class Trial:
         rulings = []
         for typed, resolved, found in zip(self.claims.statements, self._resolved, self._instances, strict=True):
             if resolved.form is Form.RELATION:
-                outcomes = [Outcome(one, next(remaining[one.at.is_simulated]) if one.claim else None) for one in found]
+                outcomes = [
+                    PointOutcome(one, next(remaining[one.at.is_simulated]) if one.claim else None) for one in found
+                ]
                 rulings.append(self._rule_on_relation(typed, resolved, outcomes))
             else:
                 rulings.append(replace(JUDGES[resolved.form](resolved, self.setting), statement=typed))
@@ -77,20 +79,20 @@ class Trial:
         return unused_definitions(self.claims)
 
     def warnings(self) -> Iterator[str]:
-        """What could hide a slip."""
+        """Warn of parameters that could hide a slip."""
         if special := _special_values(self.setting.model, self._resolved):
             yield (
                 f"Here {wording.joined(special)}, which hides slips such as a missing factor or one name for another. "
                 "Try other values too, or let `qvalidate properties` vary them."
             )
 
-    def _rule_on_relation(self, typed: Statement, resolved: Statement, outcomes: Sequence[Outcome]) -> Ruling:
+    def _rule_on_relation(self, typed: Statement, resolved: Statement, outcomes: Sequence[PointOutcome]) -> Ruling:
         _raise_bad_input(resolved, outcomes)
         outcomes = list(map(self._with_state_search, outcomes))
         far = FarBound(resolved, outcomes, self.setting)
         return far.qualified(ruling_on(typed, [*outcomes, *far.outcomes]))
 
-    def _with_state_search(self, outcome: Outcome) -> Outcome:
+    def _with_state_search(self, outcome: PointOutcome) -> PointOutcome:
         claim = outcome.instance.claim
         if claim is None or not outcome.is_unproved_zero:
             return outcome
@@ -105,9 +107,14 @@ class Trial:
         taken: set[str] = set()
         for statement, found in zip(self._resolved, self._instances, strict=True):
             for index, one in enumerate(found):
-                if one.claim and one.claim.measure.text in taken:
-                    found[index] = one = _renamed(one, f" (line {statement.line}{f', {one.sign}' * (one.sign != '=')})")
-                taken.update([one.claim.measure.text] if one.claim else ())
+                if one.claim is None:
+                    continue
+                measure = one.claim.measure
+                if measure.text in taken:
+                    sign = "" if one.sign == "=" else f", {one.sign}"
+                    measure = replace(measure, text=f"{measure.text} (line {statement.line}{sign})")
+                    found[index] = replace(one, claim=replace(one.claim, measure=measure))
+                taken.add(measure.text)
 
 
 def judge(claims: Claims, setting: Setting) -> tuple[list[Ruling], Evidence]:
@@ -126,13 +133,7 @@ def unused_definitions(claims: Claims) -> str:
     return f"Not judged: {wording.listed(unused)}; {why}." if unused else ""
 
 
-def _renamed(instance: Instance, suffix: str) -> Instance:
-    assert instance.claim
-    measure = replace(instance.claim.measure, text=instance.claim.measure.text + suffix)
-    return replace(instance, claim=replace(instance.claim, measure=measure))
-
-
-def _raise_bad_input(statement: Statement, outcomes: Sequence[Outcome]) -> None:
+def _raise_bad_input(statement: Statement, outcomes: Sequence[PointOutcome]) -> None:
     """A measure that every route rejects as bad input, as a named quantity with wrong arguments, is the user's."""
     for finding in (one.finding for one in outcomes if one.finding and one.instance.at.is_needed):
         if not finding.references and finding.errors and all(isinstance(x, InputError) for x in finding.errors):

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 from qvalidate.core.errors import InputError, UnstableError
 from qvalidate.models.base import Model
-from qvalidate.models.clocks import Clock, entries
+from qvalidate.models.clocks import Clock, entries, mapped
 from qvalidate.models.interfaces import Choice
 
 SPREAD = 4.0
@@ -20,7 +20,8 @@ COUNT_STEPS = (0, -1, 1, -2, 2, 3, 5)
 NUDGE = 0.97
 """A parameter is tried at this multiple, to see whether the model lets it move, and whether the load moves with it."""
 SECANT_STEPS = 40
-LOAD_ROUNDING = 1e-13
+LOAD_ERROR = 1e-13
+"""The secant method has found a load once its relative error is this small, which is the rounding of a rate."""
 
 
 class Source(Protocol):
@@ -53,7 +54,7 @@ class Variations:
         return {name: x for name, x in self.model.parameters.items() if name not in (*self.reals, *self.counts)}
 
     @cached_property
-    def lever(self) -> str | None:
+    def traffic_parameter(self) -> str | None:
         """The parameter that sets the traffic: the one to which the load is most nearly proportional."""
         if not self.model.load:
             rates = [name for name in self.reals if isinstance(getattr(self.model, name), float)]
@@ -71,14 +72,18 @@ class Variations:
             parameters[name] = self._varied(name, choose)
         for name in self.counts:
             parameters[name] = _each(parameters[name], lambda x: max(x + choose.among(COUNT_STEPS), min(x, 1)))
-        return self._at_load(parameters, load) if load and self.model.load and self.lever else self._built(parameters)
+        if load and self.model.load and self.traffic_parameter:
+            return self._at_load(parameters, load)
+        return self._built(parameters)
 
     def at_load(self, load: float) -> Model | None:
-        """The model with only its lever moved, so that it has this load."""
-        return self._at_load(self.model.parameters, load) if self.lever else None
+        """Move only the traffic parameter, so that the model has this load."""
+        return self._at_load(self.model.parameters, load) if self.traffic_parameter else None
 
-    def with_lever(self, factor: float) -> Model | None:
-        return self._built(_scaled(self.model.parameters, self.lever, factor)) if self.lever else None
+    def with_traffic_scaled(self, factor: float) -> Model | None:
+        """Multiply the traffic parameter by a factor."""
+        name = self.traffic_parameter
+        return self._built(_scaled(self.model.parameters, name, factor)) if name else None
 
     def _varied(self, name: str, choose: Source) -> Any:
         """The entries of a list sometimes move together, so that a premise that they be equal can be met."""
@@ -97,15 +102,15 @@ class Variations:
         return _with_sums_of(value, varied) if name in self._chances else varied
 
     def _at_load(self, parameters: Mapping[str, Any], load: float) -> Model | None:
-        """The secant method on logarithms, which needs one step if the load is a power of the lever."""
-        assert self.lever
+        """Use the secant method on logarithms, which needs one step if the load is a power of the parameter."""
+        assert self.traffic_parameter
         with suppress(ArithmeticError, ValueError):
             before, now = 0.0, math.log(NUDGE)
             old_excess = math.log(self._load(parameters) / load)
             for _ in range(SECANT_STEPS):
-                moved = _scaled(parameters, self.lever, math.exp(now))
+                moved = _scaled(parameters, self.traffic_parameter, math.exp(now))
                 excess = math.log(self._load(moved) / load)
-                if abs(excess) <= LOAD_ROUNDING:
+                if abs(excess) <= LOAD_ERROR:
                     return self._built(moved)
                 before, now, old_excess = now, now - excess * (now - before) / (excess - old_excess), excess
         return None
@@ -145,9 +150,8 @@ def _is_whole(value: Any) -> bool:
 
 
 def _each(value: Any, change: Callable[[Any], Any]) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _each(item, change) for key, item in value.items()}
-    return tuple(_each(item, change) for item in value) if isinstance(value, list | tuple) else change(value)
+    """Change every entry of a parameter."""
+    return mapped("", value, lambda _, entry: change(entry))
 
 
 def _times(value: Any, factor: float) -> Any:

@@ -12,11 +12,10 @@ from flint import acb, arb
 from analytic.precision import working_precision
 from qvalidate.claims.formulas.evaluation import Evaluation
 from qvalidate.claims.formulas.functions import Ball, Values
-from qvalidate.claims.formulas.law_balls import as_ball
 from qvalidate.claims.formulas.names import Claims, Role, needs_route
 from qvalidate.claims.formulas.points import chosen_points
 from qvalidate.claims.formulas.statements import Statement
-from qvalidate.claims.formulas.values import BITS, Point
+from qvalidate.claims.formulas.values import BITS, Point, as_balls
 from qvalidate.core.errors import Error
 from qvalidate.evidence.theorems.setting import Setting
 from qvalidate.measures.parser import Measure
@@ -76,8 +75,8 @@ class Witness:
             outcome = outcome or is_right
         return outcome
 
-    def at(self, point: Point) -> Sides:
-        return Sides(self, point)
+    def at(self, point: Point) -> ClaimEvaluation:
+        return ClaimEvaluation(self, point)
 
     def measured(self, term: Term, evaluation: Evaluation, values: Values) -> Ball:
         """The value of a measure, or NaN if no exact route gives it."""
@@ -88,7 +87,7 @@ class Witness:
         return self._values[measure.text]
 
 
-class Sides(Evaluation):
+class ClaimEvaluation(Evaluation):
     """Evaluates whole claims at one point, measures included. A term that is asked for again is not evaluated again."""
 
     def __init__(self, witness: Witness, point: Point) -> None:
@@ -102,9 +101,9 @@ class Sides(Evaluation):
         self._integrated: set[str] = set()
         self._may_integrate = True
 
-    def frugal(self) -> Sides:
-        """An evaluation for changes to the last claim, which gives up on one that takes much more work."""
-        other = Sides(self._witness, self._point)
+    def for_changes(self) -> ClaimEvaluation:
+        """Return an evaluation for changes to the last claim, which gives up on one that takes much more work."""
+        other = ClaimEvaluation(self._witness, self._point)
         other._most_steps = SLOWER * self._steps + SPARE_OPERATIONS
         other._integrated, other._may_integrate = self._integrated, False
         return other
@@ -135,7 +134,7 @@ class Sides(Evaluation):
         self._steps = 0
         with working_precision(BITS[0]), suppress(Error, ArithmeticError):
             if self._top is None:
-                self._top = {name: acb(x) if isinstance(x, int) else as_ball(x) for name, x in self._point.items()}
+                self._top = as_balls(self._point)
             balls = [self.value(side, self._top) for side in sides]
             size = max((abs(ball.real.mid()) for ball in balls), default=0)
             if all(ball.is_finite() and ball.rad() + abs(ball.imag) <= SHARP * (size or 1) for ball in balls):

@@ -34,6 +34,10 @@ def value_of(formula, *definitions, model=MODEL, **point):
         ("(1 + 1e-60 - 1) * 1e60", 1),
         ("1 - sum(exp(-3)*3^k/factorial(k), k, 0, 150)", stats.poisson(3).sf(150)),
         ("sum(exp(-900)*900^k/factorial(k), k, 0, inf)", 1),
+        ("sum(0.5^k + exp(-3000)*3000^k/factorial(k), k, 0, inf)", 3),
+        ("sum(0.01^k + (k = 77), k, 1, inf)", 1 + 1 / 99),
+        ("P(service > 12)", stats.gamma(2.5, scale=0.16).sf(12)),
+        ("(load > 2 or not load > 1) + (load > 0 and load > 1)", 1),
         ("sum(1/k^2, k, 1, inf)", math.pi**2 / 6),
         ("sum(k, k, 3, 2) + product(k, k, 1, 5)", 120),
         ("product(1 + 0.5^(2^k), k, 0, 8)", 2),
@@ -71,6 +75,7 @@ def test_a_formula_has_its_value(formula, value):
     ("formula", "value"),
     [
         ("sum(0.9995^k, k, 0, inf)", 2000),
+        ("sum(k = 40000, k, 0, inf)", 1),
         ("integral(Piecewise((1, (u > 7) & (u < 7.01)), (0, True)), u, 0, inf)", 0.01),
         ("integral(1 + 1/(1 + (1e5*(u - 0.7))^40), u, 0, 1)", 1 + 5e-7 * math.pi / math.sin(math.pi / 40)),
         ("integral(exp(-3.8*u)*besseli(1, 2*u*sqrt(3.6))/(u*sqrt(0.9)), u, 0, inf)", 1),  # the busy period of M/M/1

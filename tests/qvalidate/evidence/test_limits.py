@@ -152,3 +152,30 @@ def test_a_diagnosis_does_not_confirm_stability_on_the_boundary():
 
 def test_a_right_tail_with_a_logarithmic_correction_is_not_refuted():
     assert ruling(MM1, "P(q=n) ~ (1-load)*load^n*(1 + 1/log(n)) as n -> inf").verdict == "inconclusive"
+
+
+class Breakdowns(qv.Model):
+    """The server is up for the share repair / (failure + repair) of the time. The class states no load."""
+
+    arrival_rate: qv.Rate
+    failure: qv.Rate
+    repair: qv.Rate
+    sent_away: float = 0.25
+    state_variables = ("q", "down")
+
+    def transitions(self, state):
+        q, down = state
+        yield (q + 1, down), self.arrival_rate * (1 - self.sent_away)
+        yield (q, 1 - down), self.repair if down else self.failure
+        if q and not down:
+            yield (q - 1, down), 1.9
+
+
+@pytest.mark.slow
+def test_values_at_which_a_model_is_unstable_or_undefined_do_not_end_the_validation():
+    stable = "stable iff arrival_rate*(1-sent_away) < 1.9*repair/(failure+repair)"
+    claims = ["E[q] -> 3 as failure -> inf", f"{stable} and repair > 0", f"{stable} for sent_away"]
+    model = Breakdowns(arrival_rate=1.6, failure=0.4, repair=0.7)
+    limit, *conditions = qv.validate(model, claims=claims, routes=["matrix_geometric"]).claims
+    assert (limit.verdict, "the model is unstable" in limit.reason) == ("inconclusive", True)
+    assert [one.verdict for one in conditions] == ["agree", "agree"]
