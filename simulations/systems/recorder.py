@@ -6,11 +6,12 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, repeat
 from typing import Any, Protocol
 
 import numpy as np
 import simpy
+from simpy.core import EmptySchedule, StopSimulation
 
 from simulations.arrays import FloatArray, State
 from simulations.errors import CameToRest, SimulationError
@@ -25,9 +26,12 @@ MAX_COORDINATES = 100_000
 """Steps are counted until the distinct states of a replication hold this many numbers, which bounds the memory."""
 PATH_LENGTH = 2**14
 """For a model with clocks, a replication keeps about this many reports. Those of a run confirm a law to about 1%."""
+SILENCE = 2_000_000
+"""A system is stopped after this many SimPy events without a report. A run at that pace would take days."""
 DO_NOTHING = "".format
 """This built-in takes any arguments and does nothing, in a third of the time of a Python function."""
 
+INTEGERS = (int, np.integer, np.bool_)
 Names = str | tuple[str, ...]
 """The name of an event, or those of several that happen together."""
 
@@ -145,6 +149,11 @@ class Recorder:
         self._check_state(state)
         return state
 
+    @property
+    def reports(self) -> int:
+        """The number of states that were reported so far."""
+        return self._flushed + len(self._times)
+
     def replication(self, declared: Iterable[str] = ()) -> Replication:
         """Return the observations of the finished run. The `declared` events count even if they never happened."""
         states = sorted(set().union(*self._stages, *chain(*self._event_counts.values())))
@@ -177,6 +186,8 @@ class Recorder:
         if not isinstance(values, tuple) or len(values) not in (len(names), len(names) + hidden):
             more = f", which {hidden} hidden coordinate(s) may follow" if hidden else ""
             raise SimulationError(f"record.state got {values!r}; it takes a tuple of {names}{more}")
+        if not _are_integers([values]):
+            raise SimulationError(f"record.state got {values!r}; a state is made of integers")
         self._width = self._width or len(values)
         if self.counts_steps and len(values) != self._width:
             raise SimulationError(f"record.state got {values!r}; give the hidden coordinates always or never")
@@ -207,7 +218,7 @@ class Recorder:
         self._flush_customers()
         states, size = list(self._states), len(self._times)
         visits, times = np.fromiter(self._visits, np.int64, size), np.fromiter(self._times, float, size)
-        if set(map(len, states)) != {self._width}:
+        if set(map(len, states)) != {self._width} or not _are_integers(states):
             for state in states:
                 self._check_state(state)
         if self._stage >= 0:
@@ -246,6 +257,10 @@ class Recorder:
         self._departed.clear()
 
 
+def _are_integers(states: Iterable[State]) -> bool:
+    return all(issubclass(kind, INTEGERS) for kind in set(map(type, chain.from_iterable(states))))
+
+
 def _stages() -> list[dict[State, float]]:
     return [defaultdict(float) for _ in CUTS]
 
@@ -263,10 +278,24 @@ def replicate(
     env = simpy.Environment()
     recorder = Recorder(env, events, shape, probes)
     system.start(env, recorder, Draws(seed))
-    try:
-        env.run(recorder.finished)
-    except RuntimeError:
-        if env.peek() < np.inf:
-            raise
-        raise CameToRest(recorder.latest) from None
+    _run(env, recorder)
     return recorder.replication(getattr(system, "recorded_events", ()))
+
+
+def _run(env: simpy.Environment, recorder: Recorder) -> None:
+    """Run until the recorder has finished, as `env.run` would, but stop a system that goes on without reporting."""
+    recorder.finished.callbacks.append(StopSimulation.callback)
+    step, reports = env.step, -1
+    try:
+        while reports < recorder.reports:
+            reports = recorder.reports
+            for _ in repeat(None, SILENCE):
+                step()
+    except StopSimulation:
+        return
+    except EmptySchedule:
+        raise CameToRest(recorder.latest) from None
+    raise SimulationError(
+        f"the system reports no state in {SILENCE:,} SimPy events, up to time {env.now:g}; call record.state after "
+        "each change, and let time pass in every loop"
+    )

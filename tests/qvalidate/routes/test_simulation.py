@@ -147,10 +147,14 @@ def test_an_ensemble_that_still_drifts_is_too_short():
         (lambda record: (record.state((0,)), record.customer((1.0, 2.0))), "takes a tuple as in customer_variables"),
         (lambda record: record.customer((1.0,)), "reports no state"),
         (lambda record: record.state(3), "record.state got 3"),
+        (lambda record: record.state((0.5,)), "a state is made of integers"),
+        (lambda record: None, "reports no state in 100,000 SimPy events"),
         (lambda record: 1 / 0, r"ZeroDivisionError: division by zero \(test_simulation"),
     ],
 )
-def test_mistakes_in_a_users_simpy_model_are_explained(report, message):
+def test_mistakes_in_a_users_simpy_model_are_explained(report, message, monkeypatch):
+    monkeypatch.setattr("simulations.systems.recorder.SILENCE", 100_000)
+
     class Faulty(SingleQueue):
         customer_variables = (("sojourn",),)
 
