@@ -19,6 +19,7 @@ from qvalidate.models.measure_names import events_of, numbers_and_laws
 from qvalidate.models.mistakes import check_alternatives, check_names, explained
 from qvalidate.models.notation import LINE_TIMES
 from qvalidate.models.outline import Outline, outline_of
+from qvalidate.models.repeatability import unrepeatable_state
 
 if TYPE_CHECKING:
     from simulations.systems.recorder import System
@@ -261,6 +262,11 @@ class Model(AdvancedHooks):
         """The clocks, events and lines that the steps near the initial state show. Reading them checks the notes."""
         return outline_of(self) if self.has_transitions else Outline()
 
+    @cached_property
+    def unrepeatable_state(self) -> State | None:
+        """This is a state whose steps differ from one call of `transitions` to the next, or None if none was found."""
+        return unrepeatable_state(self)
+
     @property
     def vocabulary(self) -> Vocabulary:
         """The vocabulary holds the names that a measure of this model may use."""
@@ -394,6 +400,15 @@ def as_model(value: object) -> Model:
     if not isinstance(value, Model):
         raise InputError(f"expected a model, as qv.model('jsq', arrival_rate=1.8) makes, not {quoted(value)}")
     return value
+
+
+def check_repeatable(model: Model) -> None:
+    """Refuse `transitions` that draw random numbers. The routes read a state once, and would keep that one draw."""
+    if model.unrepeatable_state is not None:
+        raise InputError(
+            f"transitions({model.unrepeatable_state}) of {model.name} gives other steps at each call; draw no random "
+            "numbers in it, but yield every possible step, with its rate times its probability"
+        )
 
 
 def warnings_about(model: Model) -> list[str]:

@@ -20,7 +20,7 @@ import numpy as np
 from analytic.arrays import FloatArray, IntArray
 from analytic.durations import Duration, PhaseType
 from qvalidate.core.errors import UnsupportedError
-from qvalidate.models.base import Model, warnings_about
+from qvalidate.models.base import Model, check_repeatable, warnings_about
 from qvalidate.models.notation import MAX_KEPT, Row, State, Step, is_symbolic
 from qvalidate.models.phases import PhaseExpansion, running_clock, too_far
 
@@ -136,6 +136,7 @@ def markov_chain(model: Model | Expansion) -> Model | Expansion:
     """The model itself if it has no clocks, and otherwise its expansion."""
     if not isinstance(model, Model):
         return model
+    check_repeatable(model)
     warnings_about(model)  # this raises the errors in its notes
     return Expansion(model) if model.has_clocks else model
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from analytic.durations import Atoms
-from qvalidate.models.base import Model, State
+from qvalidate.models.base import Model, State, check_repeatable
 from qvalidate.models.clocks import clocks_in
 from qvalidate.models.notation import NO_NOTES, Notation, Row, Step
 from qvalidate.models.outline import carry, possible
@@ -24,6 +24,7 @@ class ClockedSteps:
     """Reads and checks the steps of a model's own states. It knows nothing of the expansion into phases and ticks."""
 
     def __init__(self, model: Model) -> None:
+        check_repeatable(model)
         self._model, self._notation = model, Notation(model)
         self.initial, self.slotted = tuple(map(int, model.initial_state())), model.slotted
         check_initial_state(model, self.initial)

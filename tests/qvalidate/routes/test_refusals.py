@@ -1,5 +1,7 @@
 """A refusal names its own cause, once, and the mend that fits it."""
 
+import random
+
 import pytest
 
 import qvalidate as qv
@@ -23,6 +25,30 @@ class TwoClocks(qv.Model):
     def transitions(self, state):
         yield (0,), self.time[0]
         yield (1,), self.time[1]
+
+
+class Drawing(qv.Model):
+    """The size of a batch is drawn, where each size should be a step of its own."""
+
+    service: qv.Rate
+    state_variables = ("q",)
+
+    def transitions(self, state):
+        (q,) = state
+        yield (q + random.randint(1, 20),), 0.01
+        if q:
+            yield (q - 1,), self.service
+
+
+class DrawingWithClock(Drawing):
+    service: qv.Time
+
+
+@pytest.mark.parametrize("model", [Drawing(service=1), DrawingWithClock(service="deterministic(1)")])
+@pytest.mark.parametrize("route", [qv.solve, qv.simulate])
+def test_transitions_that_draw_random_numbers_are_refused(route, model):
+    with pytest.raises(qv.InputError, match="other steps at each call; draw no random numbers"):
+        route(model)
 
 
 def test_a_reason_that_the_methods_share_is_given_once():
