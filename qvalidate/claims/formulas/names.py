@@ -10,7 +10,7 @@ from functools import cache
 
 from analytic.durations import Duration
 from qvalidate.claims.formulas.functions import BINDERS, CONSTANTS, FUNCTIONS, INFINITY, SPELLINGS
-from qvalidate.claims.formulas.statements import EXAMPLE, Form, Statement, read_statements
+from qvalidate.claims.formulas.statements import EXAMPLE, Form, Statement, is_bare_name, read_statements
 from qvalidate.core.errors import InputError, unknown
 from qvalidate.measures.parser import BRACKETS, CONNECTIVES
 from qvalidate.measures.syntax import Term
@@ -122,13 +122,9 @@ def read_claims(lines: str | Iterable[str], model: Model, quantities: Callable[[
 def _may_define(statement: Statement) -> bool:
     left = statement.sides[0]
     is_equation = [sign.text for sign in statement.signs] == ["="] and not statement.conditions
-    has_plain_arguments = all(map(_is_name, left.operands)) and left.bracket != "[" and not left.given
+    has_plain_arguments = all(map(is_bare_name, left.operands)) and left.bracket != "[" and not left.given
     is_builtin_call = bool(left.bracket) and left.head in (*BRACKETS, "exp", "log", "sqrt", "abs")
     return is_equation and left.token.category == "name" and has_plain_arguments and not is_builtin_call
-
-
-def _is_name(term: Term) -> bool:
-    return term.token.category == "name" and not term.bracket
 
 
 def _possibly_defined(term: Term) -> Iterator[Term]:
@@ -203,7 +199,7 @@ class _Resolver:
 
     def _is_new(self, term: Term) -> bool:
         known = (self._claims.definitions, self._parameters, self._variables, CONSTANTS)
-        return _is_name(term) and not any(SPELLINGS.get(term.head, term.head) in names for names in known)
+        return is_bare_name(term) and not any(SPELLINGS.get(term.head, term.head) in names for names in known)
 
     def _term(self, term: Term, scope: _Scope, depth: int) -> Term:
         name, token = term.head, term.token
@@ -258,7 +254,7 @@ class _Resolver:
 
     def _statistic(self, term: Term, scope: _Scope, within: Callable[..., tuple[Term, ...]]) -> Term:
         def part(one: Term) -> Term:
-            return _with_role(one, Role.EVENT) if _is_name(one) else within([one])[0]
+            return _with_role(one, Role.EVENT) if is_bare_name(one) else within([one])[0]
 
         operands = tuple(map(part, term.operands)) if term.head == "Rate" else within(term.operands)
         resolved = replace(term, operands=operands, given=tuple(map(part, term.given)))
@@ -286,7 +282,7 @@ class _Resolver:
                 return within([replace(term, operands=(inner, operands[-1]))])[0]
             body, *rest = operands
             rest = list(rest[0].operands) if rest and rest[0].head == "," else rest
-            if len(rest) + 1 != BINDERS[name] or not _is_name(rest[0]):
+            if len(rest) + 1 != BINDERS[name] or not is_bare_name(rest[0]):
                 shape = "expression, u" if name == "root" else "expression, variable, from, to"
                 raise term.token.error(f"write it as {name}({shape})")
             # Each variable gets a name of its own, so that none captures an argument that is written out within it.

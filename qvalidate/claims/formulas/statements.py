@@ -48,6 +48,10 @@ class Statement:
     """The free variables, in the order of their ranges. They are known once the names have been resolved."""
 
 
+def is_bare_name(term: Term) -> bool:
+    return term.token.category == "name" and not term.bracket and not term.operands
+
+
 def read_statements(claims: str | Iterable[str]) -> list[Statement]:
     """Read lines of text. Empty lines and what follows a # are skipped, but they count in the numbers of the lines."""
     items = list(claims) if isinstance(claims, Iterable) and not isinstance(claims, str | bytes) else [claims]
@@ -120,7 +124,18 @@ def _conditions(grammar: Grammar) -> tuple[Term, ...]:
             items = _run_of_values(items, dots, grammar)
         else:
             items.append(grammar.disjunction())
-    return tuple(part for condition in items for part in _conjuncts(condition))
+    return tuple(part for condition in _shared_ranges(items) for part in _conjuncts(condition))
+
+
+def _shared_ranges(items: list[Term]) -> list[Term]:
+    """Give a bare name the range of the variable after it, so that m,n>=0 is m>=0, n>=0."""
+    shared = list(items)
+    for index in reversed(range(len(items) - 1)):
+        name, following = items[index], shared[index + 1]
+        is_range = following.is_operator and following.head in RELATIONS
+        if is_bare_name(name) and is_range and is_bare_name(following.operands[0]):
+            shared[index] = replace(following, operands=(name, following.operands[1]))
+    return shared
 
 
 def _run_of_values(items: list[Term], dots: Token, grammar: Grammar) -> list[Term]:

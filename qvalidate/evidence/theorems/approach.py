@@ -72,18 +72,18 @@ class Approach:
         return (0, 1) if self._is_free and self._is_whole else (0,)
 
     def steps(self, shift: int) -> Iterator[Step]:
-        has_begun = False
+        taken = 0
         for count in range(MAX_STEPS):
             distance, place = self._place(count)
             try:
                 step = self._step(distance, place + shift)
             except InputError as error:
-                if has_begun:
+                if taken > 1:
                     return
-                if count == MAX_REFUSED:
+                if taken or count == MAX_REFUSED:
                     raise self._moving.token.error(f"it cannot tend to {self.target:g}: {error}") from None
                 continue
-            has_begun = True
+            taken += 1
             yield step
 
     def onset(self) -> float:

@@ -179,3 +179,9 @@ def test_values_at_which_a_model_is_unstable_or_undefined_do_not_end_the_validat
     limit, *conditions = qv.validate(model, claims=claims, routes=["matrix_geometric"]).claims
     assert (limit.verdict, "the model is unstable" in limit.reason) == ("inconclusive", True)
     assert [one.verdict for one in conditions] == ["agree", "agree"]
+
+
+def test_a_parameter_that_the_name_of_the_model_fixes_cannot_tend_to_a_limit():
+    model = qv.model("M/M/1/9", arrival_rate=1.2, service_rate=2)
+    with pytest.raises(qv.InputError, match="cannot tend to inf"):
+        qv.validate(model, claims="P(q=0) -> 1-load as capacity -> inf", routes=["analytic"])

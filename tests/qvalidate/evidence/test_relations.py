@@ -50,6 +50,8 @@ def ruling(claim, model=MM1, **options):
         ("P(jobs=n) = (1-load)*load^min(n,70) for 0<=n<=70", ("<=70", "<=400")),
         ("P(wait>t) <= (t<45) + load^t for t>0", (" + load^t", "")),
         ("E[jobs^k] <= factorial(k)*10^k for k>=1", ("factorial(k)*", "")),
+        ("P(jobs>=m+n) = load^m*P(jobs>=n) for m,n>=0", ("load^m", "load^n")),
+        ("P(jobs=n | not jobs=0) = 0.4*load^(n-1) for n>=1", ("n-1", "n")),
         ("P(jobs=3) = 0.0864", ("0.0864", "0.0865")),
         ("load = \u03bb/\u03bc", ("/", "*")),
         ("Eq(E[jobs], load/(1 - load))", ("1 -", "2 -")),

@@ -81,6 +81,7 @@ def test_a_fault_in_heavy_traffic_only_is_located(seed):
     assert report.counterexample.load == pytest.approx(0.96)
     assert report.counterexample.service_rate == 1
     assert "at load 0.95 it passes" in report.reason
+    assert "the solver is contradicted by an exact route. E[" in report.reason
 
 
 @pytest.mark.parametrize("kind", MODELS, ids=lambda kind: kind.name)
