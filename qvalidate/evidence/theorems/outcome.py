@@ -30,12 +30,12 @@ class PointOutcome:
             return Verdict.AGREE if self.instance.holds else Verdict.DISAGREE
         if self.impossibility or self.search.counterexample:
             return Verdict.DISAGREE
-        if self.is_lost_in_underflow:
+        if self.is_too_small_to_judge:
             return Verdict.INCONCLUSIVE
         return Verdict.INCONCLUSIVE if self.finding.cause is Cause.OTHER_SYSTEM else self.finding.verdict
 
     @property
-    def is_lost_in_underflow(self) -> bool:
+    def is_too_small_to_judge(self) -> bool:
         """Whether the formula is not 0, and agrees with the route only in that both are too small to tell from 0."""
         claim, truth = self.instance.claim, self.best.estimate if self.best else None
         if claim is None or truth is None:

@@ -56,7 +56,9 @@ def _is_needed(outcome: PointOutcome) -> bool:
 def _obstacle(outcome: PointOutcome) -> str:
     finding = outcome.finding
     assert finding
-    if outcome.is_lost_in_underflow:
+    if outcome.is_too_small_to_judge and not outcome.instance.underflows:
+        return f"it is not judged: no route tells {finding.measure.text} from 0, and the formula is tiny but not 0"
+    if outcome.is_too_small_to_judge:
         return f"it is not judged: {finding.measure.text} and the formula are too small for double precision"
     if finding.cause is Cause.OTHER_SYSTEM:
         return wording.refutation(finding)
