@@ -13,6 +13,9 @@ from qvalidate.evidence.theorems.reachability import StateSearch
 from qvalidate.evidence.theorems.relations import SMALLEST, Instance
 from qvalidate.measures.statistics import natural_range
 
+UNDERFLOW_ERROR = 1e-250
+"""A route gives a value that has underflowed an error below this, also where a formula multiplies it."""
+
 
 @dataclass(frozen=True)
 class PointOutcome:
@@ -52,6 +55,11 @@ class PointOutcome:
             return False
         is_trivial = all(end in claim.estimate for end in natural_range(claim.measure.tree))  # as P(q=0) >= 0
         return is_zero(claim.measure, truth) and not (is_trivial or self.search.is_exhaustive)
+
+    @property
+    def has_vanished(self) -> bool:
+        """Whether the route gives 0 with so small an error that every term of the measure is 0 or has underflowed."""
+        return self.best is not None and half_width(self.best) < UNDERFLOW_ERROR and not (self.values or (0, 1))[1]
 
     @property
     def impossibility(self) -> str | None:

@@ -12,12 +12,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from analytic.arrays import IntArray
-from qvalidate.claims.claim import Claim
 from qvalidate.core.allowances import ERROR_ESTIMATE_FACTOR
 from qvalidate.core.errors import Error, translated
 from qvalidate.evidence.theorems.setting import Setting
 from qvalidate.measures.statistics import is_probability
-from qvalidate.measures.tree import Pointwise, Statistic, variables_of
+from qvalidate.measures.tree import Node, Pointwise, Statistic, variables_of, walk
 from qvalidate.models.reachable import ball
 from qvalidate.models.steps import StepTable
 from qvalidate.routes.exact import first_solved
@@ -42,9 +41,9 @@ class Reachability:
     def __init__(self, setting: Setting) -> None:
         self._setting, self._model = setting, setting.model
 
-    def search(self, claim: Claim) -> StateSearch:
+    def search(self, tree: Node) -> StateSearch:
         """Search the states for the event of a probability that is claimed to be 0. Other measures get no search."""
-        model, tree = self._model, claim.measure.tree
+        model = self._model
         variables = model.vocabulary.groups[0]
         if not model.has_transitions or model.has_clocks or not variables_of(tree) <= set(variables):
             return StateSearch()
@@ -59,6 +58,10 @@ class Reachability:
                 values = zip(model.state_variables, inside[0], strict=False)
                 return StateSearch(", ".join(f"{name}={value}" for name, value in values))
         return StateSearch()
+
+    def has_positive_part(self, tree: Node) -> bool:
+        """Whether some probability in a formula is of an event that the model reaches."""
+        return any(self.search(node).counterexample for node in walk(tree) if is_probability(node))
 
     @cached_property
     def _nearby(self) -> tuple[IntArray, float]:

@@ -24,6 +24,7 @@ from qvalidate.evidence.theorems.setting import Setting, named_quantities
 from qvalidate.evidence.theorems.slips import with_leads
 from qvalidate.evidence.theorems.stability import rule_on_stability
 from qvalidate.evidence.theorems.tails import rule_on_equivalence
+from qvalidate.measures.statistics import is_probability
 from qvalidate.models.base import Model
 from qvalidate.models.clocks import clocks_in
 from qvalidate.models.variation import is_count
@@ -96,7 +97,10 @@ class Trial:
         claim = outcome.instance.claim
         if claim is None or not outcome.is_unproved_zero:
             return outcome
-        return replace(outcome, search=self._reachability.search(claim))
+        tree = claim.measure.tree
+        if not is_probability(tree) and outcome.has_vanished and self._reachability.has_positive_part(tree):
+            return replace(outcome, instance=replace(outcome.instance, underflows=True))
+        return replace(outcome, search=self._reachability.search(tree))
 
     def _claims(self, *, is_simulated: bool) -> list[Claim]:
         everything = (one for found in self._instances for one in found)

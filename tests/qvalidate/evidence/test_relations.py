@@ -131,6 +131,12 @@ def test_values_that_both_underflow_confirm_nothing():
     assert (found.verdict, "too small for double precision" in found.reason) == ("inconclusive", True)
 
 
+def test_an_identity_between_probabilities_that_underflow_confirms_nothing():
+    assert ruling("P(jobs=3000) = 7*P(jobs=2999)", routes=["analytic"]).verdict == "inconclusive"
+    finite = qv.model("M/M/1/5", arrival_rate=1.2, service_rate=2)
+    assert ruling("P(q=8) = 7*P(q=7)", finite, routes=["analytic"]).verdict == "agree"  # neither state exists
+
+
 def test_a_probability_of_zero_is_refuted_by_a_state_that_can_be_reached():
     for claim in ("P(jobs>=2000) = 0", "P(jobs>=2000) <= 0"):
         found = ruling(claim, qv.model("common_queue", load=0.6), routes=["analytic"])
