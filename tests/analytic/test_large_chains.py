@@ -107,11 +107,13 @@ def test_a_tiny_probability_keeps_its_relative_accuracy_under_iteration():
     assert estimate.half_width <= 1e-9 * 0.2**40
 
 
+@pytest.mark.slow
 def test_a_threshold_along_a_traced_line_is_seen():
     weights = 0.9 ** np.arange(200) / 2.0 ** np.maximum(0, np.arange(200) - 29)
     assert holds(qv.solve(SecondServer())["E[a]"], weights @ np.arange(200) / weights.sum())
 
 
+@pytest.mark.slow
 def test_a_kanban_line_is_solved_whole():
     solution = qv.solve(Kanban(cards=3))
     # From 732 damped Jacobi sweeps.

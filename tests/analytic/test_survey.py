@@ -63,6 +63,7 @@ def retries(n):
     return 8 * (1 + late + late**2) if n < 2000 else 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("birth", "death", "last"),
     [

@@ -28,6 +28,7 @@ TABLES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", TABLES)
 def test_exactly_the_errata_are_found(path):
     rows = check(path).rows
@@ -37,6 +38,7 @@ def test_exactly_the_errata_are_found(path):
     assert unjudged == ["quarter_angles"] * ILL_CONDITIONED.get(path.stem, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", ["4.1", "4.2"])
 def test_the_multiprogramming_tables_fail_under_their_printed_labels(number, tmp_path):
     text = (pages.FOLDER / f"adan-1991-table-{number}.csv").read_text()

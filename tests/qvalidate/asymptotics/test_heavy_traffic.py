@@ -113,6 +113,7 @@ def test_the_general_form_has_the_limits_of_the_closed_forms(alpha):
     assert routed.transform(1, 2).value == pytest.approx(1 / ((1 + means[0]) * (1 + 2 * means[1])), rel=1e-12, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "parameters",
     [

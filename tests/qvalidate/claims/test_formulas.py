@@ -154,6 +154,7 @@ WORDS = [*"()[],+-*/^<>=|~&0129.nzE ", "E[q]", "P(q=n)", "load", "service", " fo
 WORDS += ["root(", "Piecewise(", "stable iff ", "\n", "Eq(", "exp(", "Rate[", "hyper(", "()"]
 
 
+@pytest.mark.slow
 @settings(max_examples=20 * settings().max_examples)
 @given(st.text() | st.lists(st.sampled_from(WORDS), max_size=12).map("".join))
 @example("()")

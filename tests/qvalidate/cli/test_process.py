@@ -82,6 +82,7 @@ def test_help_gives_each_summary_whole(group):
         assert "".join(one.help.split("\n\n")[0].split()) in shown.replace(" ", "")
 
 
+@pytest.mark.slow
 def test_a_report_is_drawn_whatever_matplotlibrc_says(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", "")
     report = qv.validate(qv.model("common_queue", load=0.5), ["E[jobs]"], routes=["chain"])

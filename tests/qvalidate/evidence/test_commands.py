@@ -137,6 +137,7 @@ class MD1(qv.Model):
         return FixedService()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("idle", "verdict"), [(0.7, "agree"), (0.75, "disagree")])
 def test_a_model_without_transitions_is_judged_by_the_routes_that_apply(idle, verdict):
     report = qv.validate(MD1(), solver=lambda _: {"P(0)": idle}, tolerance=0.03, events=10**5, workers=1)
@@ -194,6 +195,7 @@ def test_every_report_has_the_same_form_and_survives_pickling(make, tmp_path):
     assert json.loads((tmp_path / "out" / "results.json").read_text("utf-8")) == json.loads(json.dumps(content))
 
 
+@pytest.mark.slow
 def test_tails_do_not_trust_exact_values_that_splitting_refutes():
     class Misprinted(Single):
         def methods(self):

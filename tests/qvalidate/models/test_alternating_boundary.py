@@ -60,6 +60,7 @@ def test_boundary_meets_the_chain_on_any_table(weights, alpha, load, work_conser
         assert fitted[measure].value == pytest.approx(chain[measure].value, rel=1e-10, abs=1e-10), measure
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loads", [(1e-6, 1e-6), (0.99999, 0.2), (0.99999, 0.9999)])
 @pytest.mark.parametrize("alpha", [0.3, 0.97])
 def test_boundary_holds_the_closed_form_at_extreme_loads(alpha, loads):

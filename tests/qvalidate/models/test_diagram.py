@@ -72,6 +72,7 @@ def test_what_cannot_be_drawn_gets_a_sentence(model, reason):
     assert reason in diagram_blocks(model)[1].text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_every_step_of_a_built_in_model_is_drawn_with_its_label(name):
     model = CATALOGUE[name](**CATALOGUE[name].examples[0])

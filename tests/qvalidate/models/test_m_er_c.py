@@ -42,6 +42,7 @@ def test_one_server_gives_pollaczek_khinchine(load, phases):
     assert_encloses(qv.solve(model)["E[wait]"], mean)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("load", "phases", "servers"), [(1e-6, 4, 3), (1e-4, 2, 25), (0.01, 3, 8), (0.8, 2, 25), (0.5, 7, 2)]
 )
@@ -95,6 +96,7 @@ def test_large_sizes_are_refused_at_once(method, phases, servers):
     assert time.process_time() - start < 1
 
 
+@pytest.mark.slow
 def test_a_general_method_takes_over_past_the_limit_of_products():
     solution = qv.solve(queue(0.5, 6, 7))
     assert solution.method == "matrix_geometric"

@@ -107,6 +107,7 @@ def test_four_series():
     assert_overlap(solution, qv.solve(model, level=40), (*MEASURES, "P(30,9)"), 1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offset", [0, 1e-16, 1e-12, 1e-8, 1e-4])
 def test_resonance_and_its_neighbourhood(offset):
     model = example_2_21(north=0.5 + offset)

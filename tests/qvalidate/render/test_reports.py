@@ -34,6 +34,7 @@ def disagreeing(tmp_path_factory):
     return report, report.save(tmp_path_factory.mktemp("disagree")).parent
 
 
+@pytest.mark.slow
 def test_the_files_hold_the_same_rows(agreeing):
     report, folder = agreeing
     content = json.loads((folder / "results.json").read_text())

@@ -169,6 +169,7 @@ def test_a_tiny_probability_is_within_its_interval():
     assert law[200:].sum() <= solution["P(q>=200)"].high < 1e-18
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", ["deterministic(1)", "erlang(phases=3, mean=1)", "lognormal(mean=1, cv=1.2)"])
 def test_an_unstable_model_with_clocks_is_refused(law):
     with pytest.raises(qv.UnstableError, match=r"\+0\.02 per unit of time"):

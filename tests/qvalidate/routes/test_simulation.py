@@ -173,6 +173,7 @@ def test_mistakes_in_a_users_simpy_model_are_explained(report, message, monkeypa
         qv.simulate(Faulty(), "simpy", measures=["E[sojourn]"], events=10**5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [3, 12])
 def test_splitting_on_a_periodic_chain_is_right_and_sharp(cycle, length):
     run = qv.simulate(cycle(length=length), "splitting", measures=["P(s=1)"], events=4 * 10**7, confidence=0.999)

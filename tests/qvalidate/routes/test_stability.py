@@ -105,6 +105,7 @@ def test_a_parameter_out_of_range_is_still_refused():
         even_if_unstable(qv.model("jsq", load=0.5), {"arrival_rate": -1})
 
 
+@pytest.mark.slow
 def test_a_service_that_the_cut_of_a_section_stops_in_its_first_phase_is_no_sign_of_instability():
     services = ("erlang(phases=2, mean=0.4)", "erlang(phases=3, mean=0.5)")
     model = qv.Priority(arrival_rates=(0.5, 0.4), services=services, preemption="resume")

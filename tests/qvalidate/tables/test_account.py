@@ -51,6 +51,7 @@ ASKED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", READ)
 def test_what_can_be_read_is_judged(checked, name):
     content, verdicts = READ[name]
@@ -59,6 +60,7 @@ def test_what_can_be_read_is_judged(checked, name):
     assert not report.unjudged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PASSED_OVER)
 def test_nothing_agrees_while_a_result_is_passed_over(checked, name):
     report = checked(PASSED_OVER[name], model="jsq")

@@ -27,6 +27,7 @@ VERDICTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", VERDICTS)
 def test_every_value_is_judged(name):
     report = qv.check(FILES / name, model="jsq")

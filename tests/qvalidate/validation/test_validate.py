@@ -75,6 +75,7 @@ def test_a_planted_fault_is_caught_and_named(model, solver, message):
     assert message in report.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "solver"),
     [

@@ -85,6 +85,7 @@ def test_the_intervals_of_the_shortest_runs_hold_a_variance():
     assert np.mean([plain for plain, _ in hits]) > 0.92
 
 
+@pytest.mark.slow
 def test_short_ensembles_that_end_in_step_on_a_cycle_still_hold_the_truth(cycle):
     run = qv.simulate(cycle(length=2), "splitting", measures=["P(s=1)"], events=10**5, workers=1)
     assert not run.too_short
