@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from qvalidate.evidence.comparison import Check, Row, Status
 from qvalidate.evidence.crosscheck import Advice
 from qvalidate.evidence.finding import Cause, Finding
+from qvalidate.evidence.steps.result import NAME as STEPS
 from qvalidate.routes.registry import route_families
 
 LISTED = 3
@@ -16,7 +17,11 @@ LISTED = 3
 
 def disagreement(findings: Sequence[Finding], failed: Sequence[Check]) -> str:
     """The first checks that fail, the first measure that disagrees, and the names of the others."""
-    sentences = [check.detail for check in failed[:2]] + [refutation(finding) for finding in findings[:1]]
+    sentences = [check.detail for check in failed[:2]]
+    has_failed_steps = any(check.name == STEPS for check in failed[:2])
+    for finding in findings[:1]:
+        is_said = has_failed_steps and finding.cause is Cause.OTHER_SYSTEM
+        sentences.append(f"a measure shows it too: {conflict(finding)}" if is_said else refutation(finding))
     if others := [finding.measure.text for finding in findings[1:]]:
         sentences.append(f"{listed(others)} also disagree{'s' * (len(others) == 1)}")
     return " ".join(map(sentence, sentences))

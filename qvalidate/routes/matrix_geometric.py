@@ -148,5 +148,7 @@ def _notes(dynamics: StepTable, levels: Levels, drift: Drift) -> Iterator[str]:
         f"{written(levels.frame.shift)}, in {phases:,} phase{'s' * (phases > 1)}. The model is stable exactly if its "
         f"mean speed outward, {drift.outward:.10g}, is below that back, {drift.inward:.10g}."
     )
+    if isinstance(dynamics.model, Expansion) and len(dynamics.initial) > len(dynamics.model.state_variables):
+        yield "That state has hidden coordinates after the state variables, as for the phases or ticks of a clock."
     if dynamics.is_cut:
         yield CUT_NOTE

@@ -166,12 +166,17 @@ def _times(plots: Plots, ax: Axes) -> None:
         index = names.index(law.name)
         look: dict[str, Any] = {"color": style.PALETTE[index], "label": f"{style.label(law.name, 10)}, {law.source}"}
         shown = {level: one for level, one in law.survival.items() if one.low > RAREST / 30}
+        if not shown:
+            continue  # as for the wait in a loss system, which is always zero
         if law.is_simulated:
             style.error_bars(ax, list(shown), list(shown.values()), fmt=style.MARKERS[index], ms=3, lw=0.8, **look)
         else:
             ax.plot(list(shown), [one.value for one in shown.values()], lw=1.2, **look)
     ax.set(yscale="log", xlabel="t, in slots" if plots.slotted else "t", ylabel="P(time > t)")
-    style.legend_below(ax, 2)
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(min(bottom, 0.1), max(top, 1.2))  # a fixed time has the chance 1 throughout
+    if ax.has_data():
+        style.legend_below(ax, 2)
 
 
 def _series(plots: Plots, ax: Axes) -> None:
@@ -191,7 +196,11 @@ PLOTS = {
         "Red marks a disagreement.",
     ),
     "balance": (_balance, "Where balance fails", "The flow into each state less the flow out of it, relative to them."),
-    "joint": (_joint, "Joint distribution", "White states are below 1e-8 of the most likely one."),
+    "joint": (
+        _joint,
+        "Joint distribution",
+        "White states are below 1e-8 of the most likely one or, where the plot is simulated, were not visited.",
+    ),
     "marginals": (_marginals, "Marginal distributions", "Lines are exact values; marks are simulated, with 95% bands."),
     "times": (
         _times,

@@ -25,3 +25,12 @@ def test_the_exact_and_the_measured_laws_are_those_of_the_textbook(engine, event
             assert abs(found.value - truth) <= (3 * found.half_width if law.is_simulated else 1e-9)
     assert report.plot("times", Figure().subplots()).get_yscale() == "log"
     assert "0.8" in [text.get_text() for text in report.plot("transitions", Figure().subplots()).texts]
+
+
+@pytest.mark.slow
+def test_a_loss_system_with_fixed_times_has_no_wait_to_plot_and_a_readable_axis():
+    model = qv.model("M/D/2/2", arrival_rate=2, service="deterministic(1)")
+    report = qv.validate(model, ["E[q]"], routes=["compiled"], events=10**5, workers=1)
+    ax = report.plot("times", Figure().subplots())
+    assert {text.get_text().partition(",")[0] for text in ax.get_legend().get_texts()} == {"sojourn"}
+    assert ax.get_ylim()[0] <= 0.1

@@ -135,7 +135,8 @@ def test_simpy_shows_that_the_transitions_are_not_the_system():
 
     report = qv.validate(Mistaken(**UNEVEN.parameters), ["P(1,0)"], events=5 * 10**6, workers=1)
     assert [row.route for row in report.rows if row.status == "disagrees"] == ["simpy"]
-    assert "The SimPy model is another system than the transitions" in report.reason
+    assert report.reason.count("The SimPy model is another system than the transitions") == 1
+    assert "A measure shows it too: P(1,0) is" in report.reason
 
 
 @pytest.mark.slow
