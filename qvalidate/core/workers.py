@@ -19,6 +19,8 @@ Progress = Callable[[str, float], None]
 
 MAX_WORKERS = 1024
 POLL = 0.1
+FEEDER_WAIT = 0.5
+"""The most seconds to wait for the thread that sends the tasks, which a killed worker can leave blocked."""
 WORKER_GROWTH = 4_000_000_000
 """Bytes by which a worker may grow before loky restarts it. By default, one large chain would pass for a leak."""
 
@@ -86,6 +88,7 @@ def processes(workers: int) -> Iterator[Executor]:
 
     environment = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
     environment["LOKY_MAX_MEMORY_LEAK_SIZE"] = str(WORKER_GROWTH)
+    earlier = set(threading.enumerate())
     pool = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),), env=environment)
     try:
         with _interrupts_held():  # the workers inherit this, so Ctrl-C reaches only the parent, which kills them
@@ -93,6 +96,10 @@ def processes(workers: int) -> Iterator[Executor]:
         yield pool
     finally:
         pool.shutdown(kill_workers=True)
+        # This thread frees the pool's semaphores as it ends. If the program ends first, loky warns of a leak.
+        for thread in set(threading.enumerate()) - earlier:
+            if thread.name == "QueueFeederThread":
+                thread.join(FEEDER_WAIT)
 
 
 @contextmanager
