@@ -59,8 +59,8 @@ class Orbits:
         one = [layout.points([(0, 1)], [zero_one]), edge]
         return (
             [layout.points([(0, 0)], [speed * zero_one / rho])],
-            [*one, *map(layout.mirrored, one)],
-            [layout.diagonal(self.series, 1.0), inner, layout.mirrored(inner)],
+            [*one, *map(Block.mirrored, one)],
+            [layout.diagonal(self.series, 1.0), inner, inner.mirrored()],
         )
 
     @cached_property

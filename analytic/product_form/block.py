@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,6 +39,8 @@ class Block:
     errors: FloatArray
     lengths: FloatArray
     shared_error: float = 0.0
+    moments: dict[int, tuple[FloatArray, FloatArray]] = field(default_factory=dict, init=False, repr=False)
+    """By their highest degree, the sums of i^p j^q times the probabilities that were computed, and their errors."""
 
     @staticmethod
     def points(
@@ -84,6 +86,13 @@ class Block:
     def decay(self, axis: int) -> float:
         """Return minus the logarithm of the largest ratio along a direction."""
         return float(-real_part(self.log_ratios[:, axis]).max())
+
+    def mirrored(self) -> Block:
+        """Return the block with its columns in reverse order. It has the same terms, and so shares their moments."""
+        apexes, directions = self.apexes[:, ::-1], self.directions[:, ::-1]
+        image = Block(apexes, directions, self.log_ratios, self.weights, self.errors, self.lengths, self.shared_error)
+        object.__setattr__(image, "moments", self.moments)
+        return image
 
     def take(self, rows: AnyArray) -> Block:
         return replace(

@@ -66,25 +66,28 @@ def _point_sum(block: Block, polynomial: WholePolynomial) -> tuple[float, float]
 
 
 def _cone_sum(block: Block, expansion: Expansion, degree: int) -> tuple[float, float]:
-    """The same for one endless ray or cone in doubles, which is the usual block.
-
-    It has a few dozen terms, so the number of calls to NumPy decides the time. All sums of powers are positive here.
-    """
-    sums = np.array(_infinite_sums(block.log_ratios.T, degree))
-    weights = block.weights[0]
-    errors = (1 + degree) * block.errors[0] + (4 + 2 * degree) * EPSILON * np.abs(weights)
-    along = sums[:, 0]
-    if block.rank == 1:
-        values, sizes = along.dot(weights), along.dot(errors)
-    else:
-        across = sums[:, 1].T
-        values, sizes = (along * weights).dot(across), (along * errors).dot(across)
+    """The same for one endless ray or cone in doubles, which is the usual block."""
+    if degree not in block.moments:
+        block.moments[degree] = _cone_moments(block, degree)
+    values, sizes = block.moments[degree]
     total = error = 0.0
     for exponents, coefficient in expansion.items():
         term = coefficient * values.item(exponents)
         total += term
         error += abs(coefficient) * sizes.item(exponents) + block.shared_error * abs(term)
     return total, error
+
+
+def _cone_moments(block: Block, degree: int) -> tuple[FloatArray, FloatArray]:
+    """A block has a few dozen terms, so the number of calls to NumPy decides the time. The sums are all positive."""
+    sums = np.array(_infinite_sums(block.log_ratios.T, degree))
+    weights = block.weights[0]
+    errors = (1 + degree) * block.errors[0] + (4 + 2 * degree) * EPSILON * np.abs(weights)
+    along = sums[:, 0]
+    if block.rank == 1:
+        return along.dot(weights), along.dot(errors)
+    across = sums[:, 1].T
+    return (along * weights).dot(across), (along * errors).dot(across)
 
 
 def power_sums(log_ratios: AnyArray, lengths: FloatArray, degree: int) -> list[AnyArray]:

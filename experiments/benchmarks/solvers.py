@@ -60,8 +60,10 @@ def against_spsolve() -> Iterator[Figure]:
     matrix, right, totals = strip_equations(0.99)
     law = np.append(1, spsolve(matrix, right))
     assert abs(law @ totals / law.sum() / mean("jsq", "E[q1+q2]", {"load": 0.99}) - 1) < 1e-7
-    (theirs,) = seconds(partial(spsolve, matrix, right))
-    ours, heavier = seconds(*(partial(mean, "jsq", "E[q1+q2]", {"load": load}) for load in (0.99, 0.99999)), trials=300)
+    tasks = [partial(mean, "jsq", "E[q1+q2]", {"load": load}) for load in (0.99, 0.99999)]
+    # The two sides take turns. One solve of theirs lasts about as long as a hundred pairs of ours.
+    rounds = [[*seconds(partial(spsolve, matrix, right), trials=1), *seconds(*tasks, trials=100)] for _ in range(20)]
+    theirs, ours, heavier = np.min(rounds, axis=0).tolist()
     yield Figure(
         "jsq at load 0.99, times as fast as spsolve on the folded strip",
         theirs / ours,

@@ -37,11 +37,6 @@ def _errors(weights: AnyArray) -> FloatArray:
     return np.zeros(weights.shape) if weights.dtype == object else WEIGHT_ERROR * np.abs(weights)
 
 
-def mirrored(block: Block) -> Block:
-    apexes, directions = block.apexes[:, ::-1], block.directions[:, ::-1]
-    return Block(apexes, directions, block.log_ratios, block.weights, block.errors, block.lengths)
-
-
 def products(series: Sequence[Term], d_betas: Sequence[Any]) -> Iterator[tuple[Any, Any, Any, Any]]:
     """Return each product of the series: its value at (m, n) = (0, 1), alpha, log alpha and log beta."""
     for term, d_beta in zip(series, d_betas, strict=True):

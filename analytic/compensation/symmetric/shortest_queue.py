@@ -76,13 +76,13 @@ class EqualQueues:
             [layout.at_apex(block, edge_bound) for block in edges],
             layout.at_apex(diagonal, diagonal_bound),
         )
-        blocks = [origin, diagonal, inner[0], edges[0], layout.mirrored(inner[1]), layout.mirrored(edges[1])]
+        blocks = [origin, diagonal, inner[0], edges[0], inner[1].mirrored(), edges[1].mirrored()]
         if not (bits and inner_bound and edge_bound and diagonal_bound):
             return ProductFormLaw(blocks)
         from analytic.compensation.enclosure import EnclosedLaw
 
         bounds = [inner_bound, edge_bound]
-        return EnclosedLaw(blocks, [diagonal_bound, *bounds, *map(layout.mirrored, bounds)], bits)
+        return EnclosedLaw(blocks, [diagonal_bound, *bounds, *map(Block.mirrored, bounds)], bits)
 
     def _off_diagonal(self, series: Sequence[Term], share: Any) -> tuple[Block, Block]:
         d_betas = self.d_betas(series, share)
@@ -140,7 +140,7 @@ class PartialSums(EqualQueues):
         even = self._side(0.5)
         origin = even.without(1).without(0).scaled(1 / self.rho)
         origin = replace(origin, apexes=np.zeros_like(origin.apexes))
-        return ProductFormLaw([origin, self._diagonal(), second, layout.mirrored(first)])
+        return ProductFormLaw([origin, self._diagonal(), second, first.mirrored()])
 
     def shorter_queue(self) -> Block:
         diagonal = self._diagonal()
