@@ -152,11 +152,12 @@ class Scouts:
         ranges = zip(state, self._low, self._high, strict=True)
         return [place - min(max(place, low), high) for place, low, high in ranges]
 
-    def _return_time(self, start: State, visited: set[State] | None = None) -> float:
+    def _return_time(self, start: State, visited: set[State] | None = None, *, is_resumed: bool = False) -> float:
         """Return the time that a scout takes to come back, which is infinite if it is stranded.
 
         It is back in a visited state, if those are given, and else when one of its farthest coordinates is in the
-        range of the bulk. From far away it walks only DESCENT of the way, and the time is scaled up.
+        range of the bulk. From far away it walks only DESCENT of the way, and the time is scaled up. If only
+        another coordinate has drained, it is sent on once more from there. While that still drains, it shows nothing.
         """
         excess = self._excess(start)
         distance = max(map(abs, excess))
@@ -164,19 +165,27 @@ class Scouts:
         way = min((abs(excess[axis]) for axis, _ in far), default=0)
         goal = math.inf if visited and way <= DESCENT else min(way, DESCENT)
         try:
-            return self._walk(start, far, goal, visited or set()) * max(way / DESCENT, 1)
+            time, end = self._walk(start, far, goal, visited or set())
         except UnreadableState:
             return 0.0  # this scout shows nothing either way
+        if time == math.inf and not visited and not is_resumed:
+            # One queue may have to wait until a shorter one has drained, as under a priority.
+            left = [
+                abs(now) for was, now in zip(excess, self._excess(end), strict=True) if abs(was) - abs(now) >= DESCENT
+            ]
+            if left:
+                return 0.0 if any(left) else self._return_time(end, is_resumed=True)
+        return time * max(way / DESCENT, 1)
 
-    def _walk(self, start: State, far: list[tuple[int, int]], goal: float, visited: set[State]) -> float:
-        """Walk until a far coordinate, given as its axis and its side, has come `goal` nearer. Return the time."""
+    def _walk(self, start: State, far: list[tuple[int, int]], goal: float, visited: set[State]) -> tuple[float, State]:
+        """Walk until a far coordinate (its axis and side) has come `goal` nearer. Return the time and the state."""
         path, state, time = self._paths(start), start, 0.0
         progress = far_moves = 0
         taken = last_progress = 0.0
         while progress < goal and state not in visited and taken - last_progress <= self._patience:
             before, (state, stay, cost) = state, next(path)
             if state == before and self._steps[state].is_absorbing:
-                return math.inf
+                return math.inf, state
             taken += cost
             time += stay
             for axis, side in far:
@@ -186,9 +195,9 @@ class Scouts:
                         progress, last_progress = side * (start[axis] - state[axis]), taken
         self._steps_left -= taken
         if progress >= goal or state in visited:
-            return time
+            return time, state
         was_kept_busy = FAST * far_moves < taken and FAST * time < taken * self._bulk.holding_time
-        return 0.0 if was_kept_busy and not visited else math.inf
+        return 0.0 if was_kept_busy and not visited else math.inf, state
 
     def _path(self, state: State) -> Iterator[Stride]:
         """Yield the steps of an endless walk on the jump chain."""

@@ -210,3 +210,14 @@ def test_a_simpy_model_that_runs_alone_is_checked_by_scouts_on_its_transitions()
 
     run = qv.simulate(Simulated(), "simpy", events=50_000, workers=1)
     assert run.mixing_failure.cause is Cause.NO_RETURN
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("alpha", [0.6, 0.65])
+def test_a_queue_that_waits_for_another_to_drain_is_no_second_mode(alpha):
+    """The total load is 0.95, so this is stable. But queue 2 has no inward drift for as long as queue 1 is busy."""
+    model = qv.model(
+        "alternating", alpha=alpha, arrivals="independent_poisson", rates=(0.55, 0.4), work_conserving=True
+    )
+    runs = (qv.simulate(model, measures=["E[q1+q2]"], events=2 * 10**7, seed=seed, workers=1) for seed in range(5))
+    assert [run.notes for run in runs] == [()] * 5
